@@ -1,6 +1,7 @@
 """Moves an earth onto a grid, and finds the sea in a grid that holds the whole earth."""
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import AIR, Cells, Earth, Grid, Layers, overlap
@@ -55,8 +56,22 @@ def resample(cells: Cells, grid: Grid) -> Cells:
     down, north, east = (
         overlap(new, old) for new, old in zip(grid.edges, cells.grid.edges, strict=True)
     )
-    columns = [1 / np.tensordot(down, 1 / cells.rho_h, 1), np.tensordot(down, cells.rho_v, 1)]
-    return Cells(grid, *np.exp(north @ np.log(columns) @ east.T).astype(np.float32).astype(float))
+    logs = np.log([1 / np.tensordot(down, 1 / cells.rho_h, 1), np.tensordot(down, cells.rho_v, 1)])
+    alike = grid.frame == cells.grid.frame
+    logs = north @ logs @ east.T if alike else interpolate_sideways(logs, cells.grid, grid)
+    return Cells(grid, *np.exp(logs).astype(np.float32).astype(float))
+
+
+def interpolate_sideways(values: Array, old: Grid, new: Grid) -> Array:
+    """Values […, northing, easting] at another grid's columns, bilinear between the old ones."""
+    east, north = old.frame.from_map(*new.map_places)
+    index = [
+        np.interp(place, centres, np.arange(len(centres)))
+        for place, centres in ((north, old.centres[1]), (east, old.centres[2]))
+    ]
+    maps = values.reshape(-1, *values.shape[-2:])
+    moved = [map_coordinates(each, index, order=1, mode="nearest") for each in maps]
+    return np.reshape(moved, (*values.shape[:-2], *east.shape))
 
 
 def first_rock(rock: Array) -> Array:

@@ -1,12 +1,13 @@
 """The earth: air, a layered sea, the seabed, and rock that is layered or on a grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.constants import mu_0
 
 from inversion3d.arrays import Array
+from inversion3d.earth.frame import MAP, Frame
 from inversion3d.earth.seabed import Seabed
 
 AIR = 1e8  # Ωm
@@ -62,11 +63,13 @@ def rock_skin_depth(rock: Layers, frequency: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cell edges, each ascending. Arrays on it are [depth, northing, easting]."""
+    """Cell edges along the axes of `frame`, each ascending. Arrays on it are [depth, northing,
+    easting]. A 2D earth has one cell along its strike, which is the frame's northing."""
 
     depth: Array
     northing: Array
     easting: Array
+    frame: Frame = MAP
 
     @property
     def edges(self) -> tuple[Array, Array, Array]:
@@ -79,6 +82,11 @@ class Grid:
     @cached_property
     def centres(self) -> list[Array]:
         return [(edges[:-1] + edges[1:]) / 2 for edges in self.edges]
+
+    @property
+    def map_places(self) -> tuple[Array, Array]:
+        """The easting and the northing of each column on the map, both [northing, easting]."""
+        return self.frame.to_map(*np.meshgrid(self.centres[2], self.centres[1]))
 
     @property
     def volumes(self) -> Array:
@@ -94,7 +102,7 @@ class Grid:
         return slice(None), slice(south, north + 1), slice(west, east + 1)
 
     def seabed(self, seabed: Seabed) -> Array:
-        return seabed.on_grid(self.centres[2], self.centres[1])
+        return seabed.seen_from(self.frame).on_grid(self.centres[2], self.centres[1])
 
     def below(self, seabed: Seabed) -> Array:
         """Which cells are rock: those whose centre is under the seabed, and the last layer."""
@@ -126,12 +134,21 @@ class Earth:
     rock: Layers | Cells
     sea_in_grid: bool = False
 
+    def seen_from(self, frame: Frame) -> "Earth":
+        """The same earth, as if this frame's axes were the map's. Gridded rock must be in it."""
+        rock = self.rock
+        if isinstance(rock, Cells) and frame != MAP:
+            assert rock.grid.frame == frame
+            rock = replace(rock, grid=replace(rock.grid, frame=MAP))
+        return replace(self, seabed=self.seabed.seen_from(frame), rock=rock)
+
     def profile(self, easting: float, northing: float) -> Layers:
         """The rock under a point, by depth below the seabed."""
         if isinstance(self.rock, Layers):
             return self.rock
         grid = self.rock.grid
-        _, row, column = grid.columns(np.array([[easting] * 2, [northing] * 2]))
+        place = np.array(grid.frame.from_map(np.array(easting), np.array(northing)))
+        _, row, column = grid.columns(np.c_[place, place])
         floor = self.seabed.at(np.array(easting), np.array(northing))
         first = int(np.searchsorted(grid.centres[0][:-1], floor))
         cells = slice(first, None), row.start, column.start

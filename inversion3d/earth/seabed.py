@@ -1,15 +1,17 @@
 """The seabed: depths on a rectilinear grid, bilinear between them and constant outwards."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 from scipy.spatial import Delaunay, KDTree
 
 from inversion3d.arrays import Array
+from inversion3d.earth.frame import MAP, Frame
 
 _FINEST_RASTER = 20.0  # m
 _RASTER_POINTS = 600  # along one side, at most
+_RANGE_SAMPLES = 100  # along each side of an area that is turned from the knots
 _MOST_KNOTS = 2000  # an interpolant through more than these is solved locally
 
 
@@ -21,9 +23,20 @@ def _bracket(knots: Array, points: Array) -> tuple[Array, Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Seabed:
+    """Its knots lie along the axes of `knots_in`, and it is asked along those of `asked_in`."""
+
     easting: Array
     northing: Array
     depth: Array  # [northing, easting]
+    knots_in: Frame = MAP
+    asked_in: Frame = MAP
+
+    def with_knots_in(self, frame: Frame) -> "Seabed":
+        return replace(self, knots_in=frame)
+
+    def seen_from(self, frame: Frame) -> "Seabed":
+        """The same surface, for places along this frame's axes."""
+        return replace(self, asked_in=frame)
 
     @classmethod
     def flat(cls, depth: float) -> "Seabed":
@@ -31,6 +44,8 @@ class Seabed:
 
     def at(self, easting: Array, northing: Array) -> Array:
         """Depths at points; the two arrays broadcast."""
+        if self.asked_in != self.knots_in:
+            easting, northing = self.knots_in.from_map(*self.asked_in.to_map(easting, northing))
         west, east, u = _bracket(self.easting, easting)
         south, north, v = _bracket(self.northing, northing)
         lower, upper = (
@@ -49,6 +64,8 @@ class Seabed:
             np.r_[low, axis[(axis > low) & (axis < high)], high]
             for axis, (low, high) in zip((self.easting, self.northing), bounds, strict=True)
         ]
+        if self.asked_in != self.knots_in:
+            knots = [np.linspace(low, high, _RANGE_SAMPLES) for low, high in bounds]
         depth = self.on_grid(*knots)
         return float(depth.min()), float(depth.max())
 

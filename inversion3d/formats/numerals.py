@@ -36,7 +36,7 @@ _UNITS_BY_WORD = {
     word: units
     for words, units in [
         ("easting northing depth length", LENGTH),
-        ("heading pitch roll azimuth dip phase", ANGLE),
+        ("heading pitch roll azimuth dip phase turn", ANGLE),
         ("clock time", TIME),
         ("frequency", FREQUENCY),
         ("ex ey ez", ELECTRIC),

@@ -34,8 +34,8 @@ _POSE = tuple(f"rx_{name}" for name in POSE)
 _POSE_STD = tuple(f"{name}_std" for name in _POSE)
 _TERMS = tuple(f"std_{name}" for name in TERMS)
 OPTIONAL = (
-    *_POSE, *_POSE_STD, "line", "tx_dip", "tx_length", "real", "imag", "amplitude", "phase", "std",
-    *_TERMS, "crs",
+    *_POSE, *_POSE_STD, "rx_turn", "line", "tx_dip", "tx_length", "real", "imag", "amplitude",
+    "phase", "std", *_TERMS, "crs",
 )  # fmt: skip
 CHANNEL_NAMES = (*ALL_CHANNELS, *("H" + name[1:] for name in ALL_CHANNELS if name[0] == "B"))
 
@@ -158,7 +158,9 @@ def _receivers(table: Table) -> tuple[Receivers, Array]:
     pose = [shared(c, np.nan if c in table.names or c == "rx_heading" else 0.0) for c in _POSE]
     std = np.transpose([shared(column, np.nan) for column in _POSE_STD])
     std[(std == 0) | np.isnan(pose).T] = np.nan
-    return Receivers(names[first], easting, northing, depth, np.transpose(pose), std), receiver
+    turn = shared("rx_turn", 0.0)[:, None].repeat(2, axis=1)
+    receivers = Receivers(names[first], easting, northing, depth, np.transpose(pose), std, turn)
+    return receivers, receiver
 
 
 def _values(table: Table) -> Array:
@@ -186,6 +188,7 @@ def survey_columns(survey: Survey) -> dict[str, Array]:
             for name, std in zip(_POSE_STD, receivers.pose_std.T, strict=True)
             if np.isfinite(std).any()
         },
+        **({"rx_turn": receivers.turn[:, 0]} if receivers.turn.any() else {}),
         "line": data.line,
         **{name: getattr(data.source, name[3:]) for name in _SOURCE_COLUMNS},
         "frequency": data.frequency,

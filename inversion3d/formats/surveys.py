@@ -1,6 +1,8 @@
 """Surveys in any supported format: read by the file's content, and written by its extension."""
 
-from collections.abc import Callable
+import logging
+from collections import Counter
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import h5py
@@ -14,12 +16,17 @@ from inversion3d.formats.emdata import read_emdata
 from inversion3d.formats.emdata_blocks import is_emdata, split
 from inversion3d.formats.emdata_writer import write_emdata
 from inversion3d.formats.emg3d_survey import read_emg3d, write_emg3d
+from inversion3d.formats.emgs import read_emgs
 from inversion3d.formats.limits import checked_archive
+from inversion3d.formats.netcdf import is_netcdf, read_netcdf
 from inversion3d.formats.survey_table import holds_survey, read_survey_table, write_survey_table
 from inversion3d.formats.text import opening, read_text
 from inversion3d.formats.workbook import is_workbook, read_sheet
 from inversion3d.formats.writing import check_writable
+from inversion3d.survey.joining import join
 from inversion3d.survey.survey import Survey
+
+log = logging.getLogger(__name__)
 
 _WRITERS: dict[str, Callable[[Path, Survey], list[str] | None]] = {
     ".csv": write_survey_table,
@@ -33,6 +40,29 @@ _WRITERS: dict[str, Callable[[Path, Survey], list[str] | None]] = {
 }
 _NAME_A_CODE_PAGE = "save it as UTF-8, or name its code page (survey.encoding, or --encoding)"
 _FARTHEST = 1e9  # m, or Hz: beyond any survey, and far from overflow
+
+
+def read_surveys(
+    paths: Sequence[Path], encoding: str | None = None
+) -> tuple[Survey, dict[str, int]]:
+    """As `read_survey`, for the files of one survey. A file may be empty if others are not."""
+    surveys, left_out = {}, Counter[str]()
+    for path in paths:
+        survey, unusable = read_survey(path, encoding)
+        left_out.update(unusable)
+        if len(survey.data):
+            surveys[str(path)] = survey
+        elif len(paths) > 1:
+            log.warning("%s: holds no datum that can be used", path)
+    if not surveys:
+        reasons = ", ".join(f"{count:,} data are {reason}" for reason, count in left_out.items())
+        raise InputError(f"{paths[0]}: the survey is empty: {reasons}")
+    if len(surveys) == 1:
+        return surveys.popitem()[1], dict(left_out)
+    survey, notes = join(surveys)
+    for note in notes:
+        log.warning("%s", note)
+    return survey, dict(left_out)
 
 
 def read_survey(path: Path, encoding: str | None = None) -> tuple[Survey, dict[str, int]]:
@@ -58,6 +88,8 @@ def place_of(path: Path, survey: Survey, row: int) -> str:
 
 
 def _read(path: Path, encoding: str | None) -> tuple[Survey, dict[str, int]]:
+    if is_netcdf(path):
+        return read_emgs(read_netcdf(path))
     if is_workbook(path):
         return read_survey_table(path, read_sheet(path, holds_survey, "a survey table")), {}
     with opening(path):

@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from inversion3d.errors import InputError
+from inversion3d.formats.survey_files import csemx_root, survey_files
 from inversion3d.formats.text import read_text, suggestion
 from inversion3d.job.cluster_keys import unavailable
 from inversion3d.job.keys import Section
@@ -20,8 +21,8 @@ from inversion3d.job.schema import Settings
 from inversion3d.job.spelling import parse_toml, respelt, section_of
 
 _FILE_KEYS = (
-    "survey.file", "model.seabed", "model.mesh", "model.rho_h", "model.rho_v", "model.velocity",
-    "model.wells", "orientation.start", "regularisation.follow", "regularisation.cuts",
+    "model.seabed", "model.mesh", "model.rho_h", "model.rho_v", "model.velocity", "model.wells",
+    "orientation.start", "regularisation.follow", "regularisation.cuts",
     "regularisation.reference", "regularisation.frozen",
 )  # fmt: skip
 _WORDS = {
@@ -36,6 +37,8 @@ class Job:
     text: str
     overrides: dict[str, Any]
     settings: Settings
+    # False for a run that was begun before jobs chose their own data, axes and calibration
+    automatic: bool = True
 
     def error(self, key: str, cause: str) -> InputError:
         return InputError(f"{self.path}: {key}: {cause}")
@@ -61,21 +64,41 @@ class Job:
         as_on_windows = self.path.parent / name.replace("\\", "/")
         return as_on_windows if "\\" in name and os.path.exists(as_on_windows) else path  # noqa: PTH110
 
+    @property
+    def survey_path(self) -> Path:
+        """What messages call the survey: its file, folder or pattern, or for a list the job."""
+        names = _texts(self.settings.survey.file)
+        return self.path_of("survey.file", names[0]) if len(names) == 1 else self.path
+
+    def survey_files(self) -> list[Path]:
+        """Each once, though several patterns may match it."""
+        paths = [self.path_of("survey.file", name) for name in _texts(self.settings.survey.file)]
+        try:
+            files = [file for path in paths for file in survey_files(path)]
+        except InputError as error:
+            raise self.error("survey.file", str(error)) from None
+        return list({os.path.realpath(file): file for file in files}.values())
+
+    def _survey_inputs(self) -> dict[str, Path]:
+        files = []
+        for path in self.survey_files():
+            bundle = csemx_root(path) if os.path.isdir(path) else None  # noqa: PTH112  Never raises.
+            files += filter(Path.is_file, sorted(bundle.iterdir())) if bundle else [path]
+        if files == [self.survey_path]:
+            return {"survey.file": files[0]}
+        names = [file.name for file in files]
+        if len(set(names)) < len(names):
+            names = [f"{number}: {name}" for number, name in enumerate(names, 1)]
+        return {f"survey.file ({name})": file for name, file in zip(names, files, strict=True)}
+
     def inputs(self) -> dict[str, Path]:
         """The files that the job reads, by key. A key's later files are numbered, and those of a
-        csemx folder are named."""
-        files = {}
+        survey in several files are named."""
+        files = self._survey_inputs()
         for key in _FILE_KEYS:
             names = [] if self.value(key) in _WORDS.get(key, ()) else _texts(self.value(key))
             for number, name in enumerate(names, 1):
                 files[key + f" ({number})" * (number > 1)] = self.path_of(key, name)
-        if os.path.isdir(folder := files["survey.file"]):  # noqa: PTH112  Never raises.
-            manifests = [*folder.glob("manifest.yaml"), *folder.glob("*/manifest.yaml")]
-            if not manifests:
-                raise self.error("survey.file", f"{folder} is a folder, but no csemx bundle")
-            members = filter(Path.is_file, sorted(manifests[0].parent.iterdir()))
-            files |= {f"survey.file ({member.name})": member for member in members}
-            del files["survey.file"]
         return files
 
 
@@ -137,6 +160,8 @@ def _check_together(job: Job) -> None:
         for name in "rho_v", "anisotropy":
             if getattr(keys, name) and not keys.rho_h and not (keys is model and model.velocity):
                 raise job.error(f"{section}.rho_h", f"is required with {section}.{name}")
+    if model.strike is not None and model.mesh:
+        raise job.error("model.strike", "cannot be given with model.mesh, which fixes the grid")
     if model.velocity and model.rho_h:
         raise job.error("model.rho_h", "cannot be given with model.velocity")
     for key, other in ("wells", "velocity"), ("velocity", "wells"), ("velocity", "velocity_domain"):

@@ -10,6 +10,7 @@ from inversion3d.job.keys import (
     Count,
     File,
     Finite,
+    Number,
     Offsets,
     Positive,
     Section,
@@ -71,13 +72,19 @@ class ModelKeys(RockKeys):
         None,
         "Ωm, or `[[depth, Ωm], …]` from depth 0",
         "a positive resistivity in Ωm, or [[depth, Ωm], …]",
-        "`0.3`",
+        "from the conductivity that the survey states, or else `0.3`",
     )
     seabed: Positive | File | None = _key(
         None,
         "A file of points, or one depth",
         "a positive depth in metres, or a file of points",
-        "through the receivers",
+        "through the receivers, and the water depths that the survey states",
+    )
+    strike: Annotated[Number, Field(ge=-360, le=360)] | Literal["auto"] | None = _key(
+        None,
+        'Degrees from north, or `"auto"` for across the line: the rock is constant along it',
+        'an angle in degrees from north, or "auto"',
+        "none: the earth is 3D",
     )
     mesh: File | None = _key(
         None,
@@ -130,6 +137,14 @@ class OrientationKeys(Section):
         [],
         "Depths below the seabed at which `orient`'s layered earths may jump",
         "a list of depths below the seabed, in metres",
+    )
+
+
+class CalibrationKeys(Section):
+    solve: Literal["auto", "none", "gain"] = _key(
+        "auto",
+        "Whether the [sensors' gains](faults.md) are unknowns: if the survey shows a fault; never,"
+        " and no fault is sought or mended; or always",
     )
 
 
@@ -216,6 +231,7 @@ class Settings(Section):
     survey: SurveyKeys
     model: ModelKeys = ModelKeys()
     orientation: OrientationKeys = OrientationKeys()
+    calibration: CalibrationKeys = CalibrationKeys()
     inversion: InversionKeys = InversionKeys()
     regularisation: RegularisationKeys = RegularisationKeys()
     migration: MigrationKeys = MigrationKeys()

@@ -94,9 +94,10 @@ class UncertaintyKeys(Section):
 
 
 class SurveyKeys(Section):
-    file: File = Field(
-        description="a survey table, or an EMData, csemx or emg3d file",
-        title="The survey: a table (CSV or a workbook), or an EMData, csemx or emg3d file; see"
+    file: File | Annotated[list[File], Field(min_length=1)] = Field(
+        description="a survey's file, a folder, a pattern, or a list of these",
+        title="The survey: a table (CSV or a workbook), or an EMGS, EMData, csemx or emg3d file;"
+        ' a folder of EMGS files; a pattern such as `"line/*.nc"`; or a list of any of these. See'
         " [Your own data](data.md).",
     )
     encoding: Annotated[str, BeforeValidator(_text), AfterValidator(known_encoding)] | None = Field(

@@ -83,9 +83,10 @@ def design_mesh(
     )
     reach = setting.reach
     if earth.seabed.depth_range(reach)[0] < _SHALLOWEST_SEA:
+        easting, northing = earth.seabed.asked_in.to_map(*centre[:2])
         raise InputError(
             f"land or a coast lies within {np.abs(reach - centre[:2, None]).max() / 1000:.1f} km of"
-            f" easting {centre[0]:.0f}, northing {centre[1]:.0f}, and only open sea is modelled;"
+            f" easting {easting:.0f}, northing {northing:.0f}, and only open sea is modelled;"
             f" deepen the seabed there to at least {_SHALLOWEST_SEA:g} m"
         )
     # A mesh that mirrors about its centre may have more cells, and still be quicker to solve.

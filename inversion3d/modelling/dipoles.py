@@ -4,12 +4,13 @@ Fields jump or kink at the seabed, so every stencil stays in the sea: it follows
 from column to column, and reaches a receiver on the seabed from above.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from inversion3d.arrays import Array, kernel
+from inversion3d.earth.frame import Frame
 from inversion3d.earth.seabed import Seabed
 from inversion3d.solver.mesh import Axis, Mesh
 from inversion3d.survey.survey import Columns
@@ -32,6 +33,10 @@ class Dipoles(Columns):
         """[end, 3], of all the dipoles."""
         half = self.direction * self.length[:, None] / 2
         return np.r_[self.centre - half, self.centre + half]
+
+    def seen_from(self, frame: Frame) -> "Dipoles":
+        centre, direction = frame.points_from_map(self.centre), frame.vectors_from_map(self.direction)
+        return replace(self, centre=centre, direction=direction)
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ class Simulation(ABC):
     regridding: Regridding
 
     def __init__(self, task: Task, earth: Earth) -> None:
-        self.task = task
+        self.task, earth = task, earth.seen_from(task.frame)
         poles, self._probes = (
             stencils(task.mesh, earth.seabed, task.reach, task.frequency, dipoles)
             for dipoles in (task.poles, task.probes)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.earth.model import Earth
+from inversion3d.earth.frame import MAP, Frame, frame_along
+from inversion3d.earth.model import Cells, Earth
 from inversion3d.modelling.accuracy import Accuracy
 from inversion3d.modelling.design import design_mesh
 from inversion3d.modelling.dipoles import Dipoles
@@ -27,7 +28,10 @@ _REGRIDDING_BYTES = 200  # a cell: its slopes, the gradient and their temporarie
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Each term adds one probe's reading of one pole, along `direction`, to one row's field."""
+    """Each term adds one probe's reading of one pole, along `direction`, to one row's field.
+
+    The mesh and the dipoles lie along the axes of `frame`, and the fields along the map's.
+    """
 
     name: str
     frequency: float
@@ -42,6 +46,7 @@ class Task:
     term_pole: Array
     term_probe: Array
     term_direction: Array  # [term, (north, east, down)]
+    frame: Frame = MAP
 
     @property
     def cells(self) -> int:
@@ -75,12 +80,12 @@ def _wires(sources: Sources) -> tuple[Dipoles, Array]:
     ), index
 
 
-def _sensors(survey: Survey, pose: Array) -> tuple[Dipoles, Array]:
+def _sensors(survey: Survey, pose: Array, frame: Frame) -> tuple[Dipoles, Array]:
     """Orthogonal dipoles at the receivers, and [row, 3] those that each row needs, −1 for none.
 
-    Known angles need only the channels' own axes. An unknown heading needs north and east, and
-    down as well if a channel leaves the horizontal. Unknown tilts need all three. An ellipse needs
-    those that span its plane.
+    Known angles need only the channels' own axes. An unknown heading needs the frame's north and
+    east, and down as well if a channel leaves the horizontal. Unknown tilts need all three. An
+    ellipse needs those that span its plane.
     """
     receivers, data = survey.receivers, survey.data
     unknown = np.isnan(pose[:, ANGLES].sum(axis=1))
@@ -93,7 +98,8 @@ def _sensors(survey: Survey, pose: Array) -> tuple[Dipoles, Array]:
         survey.channels[data.receiver, data.magnetic.astype(int)],
     )
     needed |= np.isnan(pose[:, TILTS].sum(axis=1))[data.receiver, None]
-    frames = np.where(unknown[:, None, None], np.eye(3), own)
+    level_axes = receiver_axes(np.array([frame.azimuth, 0, 0])) + 0.0
+    frames = np.where(unknown[:, None, None], level_axes, own)
     in_plane = np.abs(survey.ellipse_planes @ frames.swapaxes(1, 2)).max(axis=1) > 1e-9
     needed[data.ellipse] = in_plane[data.receiver[data.ellipse]]
     number = (6 * data.receiver + 3 * data.magnetic)[:, None] + np.arange(3)
@@ -112,8 +118,10 @@ def plan_tasks(
     survey: Survey, earth: Earth, pose: Array, accuracy: Accuracy, rock_will_change: bool = False
 ) -> list[Task]:
     """The longest first. `pose` is NaN where the fields must serve any value."""
+    frame = earth.rock.grid.frame if isinstance(earth.rock, Cells) else frame_along(survey)
     wires, wire_of = _wires(survey.data.source)
-    sensors, sensors_of = _sensors(survey, pose)
+    sensors, sensors_of = _sensors(survey, pose, frame)
+    turned_earth = earth.seen_from(frame)
     tasks = []
     for at_frequency in groups(survey.data.frequency):
         frequency = float(survey.data.frequency[at_frequency[0]])
@@ -134,12 +142,15 @@ def plan_tasks(
                 if reciprocal
                 else "the source at easting {:.0f}, northing {:.0f}".format(*poles.centre[0])
             )
-            mesh, reach = design_mesh(earth, frequency, poles, probes, accuracy, rock_will_change)
+            poles, probes = poles.seen_from(frame), probes.seen_from(frame)
+            mesh, reach = design_mesh(
+                turned_earth, frequency, poles, probes, accuracy, rock_will_change
+            )
             tasks.append(
                 Task(
                     f"{name} at {frequency:g} Hz", frequency, mesh, reach, accuracy.tolerance,
                     accuracy.engine, poles, probes, rows, term_row, term_pole, term_probe,
-                    _upright(sensors.direction[sensor]),
+                    _upright(sensors.direction[sensor]), frame,
                 )
             )  # fmt: skip
     return sorted(tasks, key=lambda task: -task.cost)

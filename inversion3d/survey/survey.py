@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from inversion3d.arrays import Array
+from inversion3d.survey.response import is_calibrated, response, sensor_paths
 from inversion3d.survey.rotation import ANGLES, CLOCK, HEADING, POSE, direction, receiver_axes
 
 CHANNELS = ("Ex", "Ey", "Ez", "Bx", "By", "Bz")
@@ -25,7 +26,7 @@ _AXIS = np.array([0, 1, 2, 0, 1, 2, 0, 1, 0, 1])
 class Columns:
     """Arrays of one length, which an index selects from together."""
 
-    def __getitem__(self, index: Array | list[int] | slice | int) -> Self:
+    def __getitem__(self, index: Array | list[int] | slice | int | tuple[Array, ...]) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[index] for f in fields(self)})
 
     def __len__(self) -> int:
@@ -45,6 +46,14 @@ class Receivers(Columns):
     depth: Array
     pose: Array  # [receiver, POSE]; NaN where unknown
     pose_std: Array  # of a rough reading, such as a compass's; NaN for the others
+    # [receiver, (E, B)]: how the sensors feed the channels, as `sensor_paths` describes
+    turn: Array = field(default_factory=lambda: np.empty(0))
+    swapped: Array = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        for name, kind in ("turn", float), ("swapped", bool):
+            if not getattr(self, name).size:
+                object.__setattr__(self, name, np.zeros((*np.shape(self.depth), 2), kind))
 
     @classmethod
     def placed(
@@ -58,6 +67,10 @@ class Receivers(Columns):
     @property
     def heading(self) -> Array:
         return self.pose[..., HEADING]
+
+    @property
+    def sensor_paths(self) -> Array:
+        return sensor_paths(self.turn, self.swapped)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,12 +129,28 @@ class Data(Columns):
         """0, 1 or 2 for the receiver's x, y or z; 0 or 1 for an ellipse's major or minor axis."""
         return _AXIS[self.channel]
 
+    @property
+    def slot(self) -> Array:
+        """The index into CHANNELS, which for an ellipse's axis is that of x or y."""
+        return 3 * self.magnetic + self.axis
+
+
+@dataclass(frozen=True, eq=False)
+class Sea(Columns):
+    """What the ship measured along its tows; NaN where it did not."""
+
+    easting: Array
+    northing: Array
+    depth: Array
+    conductivity: Array  # S/m
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
     receivers: Receivers
     data: Data
     crs: str = ""  # as its file states it
+    sea: Sea | None = None
 
     @property
     def offset(self) -> Array:
@@ -167,18 +196,21 @@ class Survey:
         return bool(np.isfinite(self.data.value).all())
 
     @property
+    def places(self) -> Array:
+        """[place, (easting, northing)]: the receivers, and then each datum's source."""
+        both = self.receivers, self.data.source
+        return np.concatenate([np.c_[part.easting, part.northing] for part in both])
+
+    @property
     def bounds(self) -> Array:
         """[(easting, northing), (least, greatest)] over receivers and sources."""
-        both = self.receivers, self.data.source
-        easting = np.concatenate([part.easting for part in both])
-        northing = np.concatenate([part.northing for part in both])
-        return np.array([[easting.min(), easting.max()], [northing.min(), northing.max()]])
+        return np.array([[axis.min(), axis.max()] for axis in self.places.T])
 
     def select(self, keep: Array) -> "Survey":
         """These rows, and only the receivers that they use."""
         data = self.data[keep]
         used, receiver = np.unique(data.receiver, return_inverse=True)
-        return Survey(self.receivers[used], replace(data, receiver=receiver), self.crs)
+        return replace(self, receivers=self.receivers[used], data=replace(data, receiver=receiver))
 
     def with_data(self, **columns: Any) -> "Survey":
         return replace(self, data=replace(self.data, **columns))
@@ -187,10 +219,16 @@ class Survey:
         return replace(self, receivers=replace(self.receivers, pose=pose))
 
     def sensors(self, pose: Array) -> Array:
-        """[datum, 3]: the direction along which each datum is measured, times exp(−iωτ)."""
-        data = self.data
+        """[datum, 3]: the direction along which each datum is measured, times exp(−iωτ).
+
+        With a calibrated pose, the sensors' gains are in it.
+        """
+        data, axes = self.data, receiver_axes(pose)
         delay = np.exp(-2j * np.pi * data.frequency * pose[data.receiver, CLOCK])
-        return receiver_axes(pose)[data.receiver, data.axis] * delay[:, None]
+        if is_calibrated(pose):
+            axes = response(self.receivers.sensor_paths, pose) @ axes
+            return axes[data.receiver, data.slot] * delay[:, None]
+        return axes[data.receiver, data.axis] * delay[:, None]
 
     @property
     def ellipse_planes(self) -> Array:

@@ -5,13 +5,14 @@ from scipy.spatial import KDTree
 
 from inversion3d.arrays import Array
 from inversion3d.survey.rotation import angle_between
-from inversion3d.survey.survey import Data, Sources, first_rows, groups, labels
+from inversion3d.survey.survey import Data, Sources, Survey, first_rows, groups, labels
 
 _NEIGHBOURS = 7
 _MOST_FEATHER = 45.0  # degrees; neighbours that lie further off the wire are on another line
 _MOST_TURN = 20.0  # degrees between two wires of one tow
 _SAME_POINT = 1.0  # m
 _SPACING_GRACE = 0.9  # so that points 99 m apart thin to every second one at 200 m
+_SLENDER = 0.1  # the greatest width of a single line, over its length
 _TURN = 1e4  # m: what a radian between two wires counts for, when neighbours are sought
 
 
@@ -48,6 +49,23 @@ def courses(data: Data) -> Array:
     )
     course = azimuth + np.angle(np.sum(toward * along, axis=1), deg=True) / 2
     return course[point] % 360
+
+
+def tow_azimuth(data: Data) -> float:
+    """The direction, from 45° to 135°, along or across which the tows mostly run."""
+    points = first_rows(labels(data.source.easting.round(), data.source.northing.round()))
+    fourfold = np.exp(4j * np.radians(courses(data[points]))).sum()
+    return 90 + float(np.angle(fourfold, deg=True)) / 4
+
+
+def line_azimuth(survey: Survey) -> float | None:
+    """From 0° to 180°, if all the receivers and sources lie near one straight line."""
+    places = np.unique(survey.places @ [1j, 1])
+    places -= places.mean()
+    azimuth = float(np.angle(np.sum(places**2))) / 2
+    turned = places * np.exp(-1j * azimuth)
+    slender = np.ptp(turned.imag) <= _SLENDER * np.ptp(turned.real)
+    return float(np.degrees(azimuth) % 180) if slender else None
 
 
 def neighbours(data: Data) -> Array:

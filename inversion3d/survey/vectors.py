@@ -66,9 +66,12 @@ def rotate(survey: Survey, heading: Array) -> Survey:
     value *= np.exp(2j * np.pi * data.frequency * np.nan_to_num(pose[data.receiver, CLOCK]))
     pose = np.where(np.isnan(pose), np.nan, np.c_[angles_of(new).round(9), np.zeros(len(pose))])
     pose[:, HEADING] %= 360
-    receivers = replace(survey.receivers, pose=pose, pose_std=np.nan * pose)
+    # The sensors still lie as they did. Levelling mixes all three, which a turn cannot describe.
+    further = np.nan_to_num(survey.receivers.heading - pose[:, HEADING])[:, None]
+    turn = (survey.receivers.turn + further).round(9) % 360
+    receivers = replace(survey.receivers, pose=pose, pose_std=np.nan * pose, turn=turn)
     data = replace(data, value=value, std=std, terms=terms)
-    return Survey(receivers, data, survey.crs).select(np.sort(rows))
+    return replace(survey, receivers=receivers, data=data).select(np.sort(rows))
 
 
 def nearest_rows(survey: Survey) -> Array:

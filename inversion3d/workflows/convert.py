@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from inversion3d.errors import InputError
-from inversion3d.formats.surveys import check_survey_target, read_survey, write_survey
+from inversion3d.formats.survey_files import survey_files
+from inversion3d.formats.surveys import check_survey_target, read_surveys, write_survey
 from inversion3d.formats.text import known_encoding
 from inversion3d.survey.mistakes import suspected_mistakes
 from inversion3d.survey.survey import Survey
@@ -25,16 +26,23 @@ def convert(
 ) -> Path:
     """Write a survey in the format that the target's extension names, and return that path.
 
-    `crs`, such as "EPSG:32631", says what the positions are in, and moves none. `encoding` names
-    the code page of a source that is not Unicode. Whatever is not carried over is logged.
+    The source may be a folder or a pattern, as `survey.file` may. `crs`, such as "EPSG:32631",
+    says what the positions are in, and moves none. `encoding` names the code page of a source that
+    is not Unicode. Whatever is not carried over is logged.
     """
     source, target = Path(source), Path(target)
     try:
         encoding = encoding and known_encoding(encoding)
     except ValueError as error:
         raise InputError(f"encoding: {error}") from None
-    check_survey_target(target, [source], overwrite)
-    survey, left_out = read_survey(source, encoding)
+    files = survey_files(source)
+    check_survey_target(target, files, overwrite)
+    survey, left_out = read_surveys(files, encoding)
+    if survey.sea is not None:
+        log.warning(
+            "%s: the sea's conductivity and depth are not kept: give model.water and model.seabed",
+            target,
+        )
     if left_out:
         log.warning("%s: left out: %s", source, in_words(left_out))
     for mistake in suspected_mistakes(survey):

@@ -42,6 +42,9 @@ def changes(job: Job, now: dict[str, Any], before: dict[str, Any]) -> list[str]:
         for key, path in job.inputs().items()
         if key in files and before["checksums"][key] != now["checksums"][key]
     ]
+    surveys = [{key for key in each["checksums"] if "survey.file" in key} for each in (before, now)]
+    found += [f"{key} is no longer there" for key in sorted(surveys[0] - surveys[1])]
+    found += [f"{key} is new" for key in sorted(surveys[1] - surveys[0])]
     old, chosen = flattened(before["settings"]), job.settings.model_dump(exclude_defaults=True)
     for key, value in flattened(now["settings"]).items():
         # A key that an earlier release lacked has changed only if it departs from its default.

@@ -62,7 +62,7 @@ def with_earth(job: Job, chosen: Chosen) -> Inputs:
     if left_out:
         log.info("Left out: %s", in_words(left_out))
     for mistake in chosen.suspected:
-        log.warning("%s: %s", job.file("survey.file"), mistake)
+        log.warning("%s: %s", job.survey_path, mistake)
     return Inputs(job, survey, left_out, earth, grid, chosen.suspected)
 
 
@@ -71,7 +71,9 @@ def _refuse_row(job: Job, survey: Survey, bad: Array, cause: str, *columns: Arra
     if bad.any():
         row = int(bad.argmax())
         cause = cause.format(*(column[row] for column in columns))
-        raise InputError(f"{place_of(job.file('survey.file'), survey, row)}: {cause}")
+        files = job.survey_files()
+        place = place_of(files[0], survey, row) if len(files) == 1 else job.survey_path
+        raise InputError(f"{place}: {cause}")
 
 
 def _names(survey: Survey) -> Array:

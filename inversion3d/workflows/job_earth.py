@@ -8,14 +8,17 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.earth import gridding, seabed
+from inversion3d.earth.frame import MAP, Frame, frame_along, frame_with_north_at
 from inversion3d.earth.model import Cells, Earth, Grid, Layers
 from inversion3d.earth.seabed import Seabed
+from inversion3d.earth.sounded import sounded_seabed, water_resistivity
 from inversion3d.formats.soundings import read_soundings
 from inversion3d.formats.ubc import UbcMesh
 from inversion3d.inversion.grid import design_grid
 from inversion3d.job.reading import Job
 from inversion3d.results.stored import is_hdf5
 from inversion3d.survey.survey import Survey
+from inversion3d.survey.towlines import line_azimuth
 from inversion3d.workflows.job_rock import RockReader, check_covers
 from inversion3d.workflows.job_seismic import SeismicRock
 
@@ -31,6 +34,26 @@ def _rows(value: Any) -> Array:
     return np.array([[0, value]] if isinstance(value, float) else value, float)
 
 
+def grid_frame(job: Job, survey: Survey) -> Frame:
+    """The axes of the grid that an inversion designs: its northing is the strike, if any."""
+    strike = job.settings.model.strike
+    if strike is None:
+        return frame_along(survey) if job.automatic else MAP
+    if isinstance(strike, str):
+        if (azimuth := line_azimuth(survey)) is None:
+            cause = '"auto" needs a survey along one line; give the strike in degrees from north'
+            raise job.error("model.strike", cause)
+        strike = azimuth - 90
+    return frame_with_north_at((strike + 90) % 180 - 90, survey)
+
+
+def _water(job: Job, survey: Survey) -> Layers:
+    rho = job.settings.model.water
+    if rho is None and (rho := water_resistivity(survey)):
+        log.info("Sea: %g Ωm, from the conductivity measured along the tow", rho)
+    return Layers.merged(*[_rows(rho or _SEAWATER)] * 2)
+
+
 def _seabed(job: Job, survey: Survey) -> Seabed:
     value, bounds = job.settings.model.seabed, survey.bounds
     if isinstance(value, str):
@@ -38,10 +61,25 @@ def _seabed(job: Job, survey: Survey) -> Seabed:
         return seabed.from_points(points, bounds + np.array([-1, 1]) * survey.offset.max())
     if value is not None:
         return Seabed.flat(value)
-    receivers, source = survey.receivers, survey.data.source
-    points = np.c_[receivers.easting, receivers.northing, receivers.depth]
+    frame = frame_along(survey) if job.automatic else MAP
+    if (sounded := sounded_seabed(survey, frame)) is None:
+        return _through_receivers(survey, frame).with_knots_in(frame)
+    floor, gap = sounded
+    log.info(
+        "Seabed: %.0f to %.0f m deep, from the water depths along the tow, which are moved by"
+        " %+.1f m to meet the receivers",
+        floor.depth.min(), floor.depth.max(), -gap,
+    )
+    return floor
+
+
+def _through_receivers(survey: Survey, frame: Frame) -> Seabed:
+    """Along the frame's axes, as if they were the map's."""
+    receivers, source, bounds = survey.receivers, survey.data.source, frame.bounds(survey)
+    points = frame.points_from_map(np.c_[receivers.easting, receivers.northing, receivers.depth])
     floor = seabed.through_points(points, bounds)
     towed = np.unique(np.c_[source.easting, source.northing, source.depth], axis=0)
+    towed = frame.points_from_map(towed)
     height = floor.at(towed[:, 0], towed[:, 1]) - towed[:, 2]
     if height.min() >= 0:
         return floor
@@ -62,7 +100,7 @@ def _built(job: Job, survey: Survey, water: Layers, grid: Grid | None) -> Earth:
         grid = reader.stored("model.rho_h").grid
     if grid is None:
         plain = Earth(floor, water, Layers(np.zeros(1), *np.full((2, 1), _UNFITTED_ROCK)))
-        grid = design_grid(survey, plain, _THIN)
+        grid = design_grid(survey, plain, _THIN, grid_frame(job, survey), keys.strike is not None)
     return Earth(floor, water, gridding.continue_upwards(on_grid(grid), floor))
 
 
@@ -71,7 +109,7 @@ def read_earth(job: Job, survey: Survey) -> tuple[Earth, Grid | None]:
     keys = job.settings.model
     given = {"model.rho_h": keys.rho_h or _UNFITTED_ROCK}
     given["model.rho_v"] = keys.rho_v or given["model.rho_h"]
-    water = Layers.merged(*[_rows(keys.water or _SEAWATER)] * 2)
+    water = _water(job, survey)
     mesh = UbcMesh(job.file("model.mesh")) if keys.mesh else None
     if mesh is not None:
         check_covers(job, "model.mesh", mesh.grid.easting, mesh.grid.northing, survey)

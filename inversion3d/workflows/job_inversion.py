@@ -37,7 +37,7 @@ def admissible(job: Job, cells: Cells, earth: Earth) -> Cells:
 
 def _frozen(reader: RockReader, grid: Grid) -> Array:
     key, frozen = "regularisation.frozen", np.zeros(grid.shape, bool)
-    depth, northing, easting = np.meshgrid(*grid.centres, indexing="ij", sparse=True)
+    depth, (easting, northing) = grid.centres[0][:, None, None], grid.map_places
     rock = grid.below(reader.floor)
     for number, region in enumerate(reader.job.value(key), 1):
         inside = rock.copy()

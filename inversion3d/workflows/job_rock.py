@@ -69,9 +69,9 @@ class RockReader:
         """An earlier run's rock, continued up through its sea."""
         path = self.job.file(key)
         cells, floor = read_model(path)
-        check_covers(
-            self.job, key, cells.grid.easting, cells.grid.northing, self.survey, f"in {path}, the"
-        )
+        corners = np.meshgrid(cells.grid.easting, cells.grid.northing)
+        easting, northing = (place.ravel() for place in cells.grid.frame.to_map(*corners))
+        check_covers(self.job, key, easting, northing, self.survey, f"in {path}, the")
         return gridding.continue_upwards(cells, floor)
 
     def __call__(self, key: str) -> OnGrid:

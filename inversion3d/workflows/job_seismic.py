@@ -83,7 +83,7 @@ class SeismicRock:
 
     def __call__(self, grid: Grid) -> Array:
         """[(as ρh, as ρv), grid]. Beyond the cube, its edges continue."""
-        places = np.stack(np.meshgrid(grid.centres[2], grid.centres[1]), axis=-1).reshape(-1, 2)
+        places = np.stack(grid.map_places, axis=-1).reshape(-1, 2)
         depth, velocity = self._traces(places)
         floor = grid.seabed(self._seabed).ravel()
         return seismic.on_cells(depth, self._law(velocity), floor, grid.depth).reshape(

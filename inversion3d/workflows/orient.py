@@ -145,7 +145,7 @@ def _refuse_if_fruitless(job: Job, survey: Survey, unknowns: Unknowns, found: Or
         k = int(unknowns.solved.any(axis=1).argmax())
         others = ", nor can any other" * bool(unknowns.solved.any(axis=1).sum() > 1)
         raise InputError(
-            f"{job.file('survey.file')}: receiver {quoted(survey.receivers.name[k])} cannot be"
+            f"{job.survey_path}: receiver {quoted(survey.receivers.name[k])} cannot be"
             f" oriented{others}: {found.verdict[k]}"
         )
 

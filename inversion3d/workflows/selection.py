@@ -7,7 +7,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.errors import InputError
-from inversion3d.formats.surveys import read_survey
+from inversion3d.formats.surveys import read_surveys
 from inversion3d.formats.text import quoted, suggestion
 from inversion3d.job.keys import Offsets
 from inversion3d.job.reading import Job
@@ -33,7 +33,7 @@ def in_words(counts: dict[str, int]) -> str:
 def read_job_survey(job: Job) -> tuple[Survey, dict[str, int]]:
     """All of the file, and how many of its rows cannot be used, by reason."""
     keys = job.settings.survey
-    survey, unusable = read_survey(job.file("survey.file"), keys.encoding)
+    survey, unusable = read_surveys(job.survey_files(), keys.encoding)
     if keys.crs and survey.crs and keys.crs.upper() != survey.crs.upper():
         log.warning("survey.crs is %s, where the file states %s", keys.crs, quoted(survey.crs))
     return replace(survey, crs=keys.crs or survey.crs), unusable
@@ -46,7 +46,7 @@ def choose(
     offsets: Offsets | None = None,
     ellipses: bool = True,
 ) -> Chosen:
-    (survey, unusable), keys, path = file, job.settings.survey, job.file("survey.file")
+    (survey, unusable), keys, path = file, job.settings.survey, job.survey_path
     if fitting and not survey.has_values:
         raise InputError(f"{path}: has no values to fit (real and imag, or amplitude and phase)")
     if in_degrees(survey):

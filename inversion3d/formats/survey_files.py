@@ -1,0 +1,47 @@
+"""Which files a survey's name stands for: one file, a folder, or a pattern such as line/*.nc."""
+
+import os
+import re
+from pathlib import Path
+
+from inversion3d.errors import InputError
+from inversion3d.formats.netcdf import SUFFIXES
+
+# Unlike pathlib's, the tests of os.path never raise for a name that is too long or forbidden.
+_is_folder, _exists = os.path.isdir, os.path.exists
+
+
+def csemx_root(folder: Path) -> Path | None:
+    """The folder that holds a csemx bundle's files, which may lie one level down."""
+    manifests = [*folder.glob("manifest.yaml"), *folder.glob("*/manifest.yaml")]
+    return manifests[0].parent if manifests else None
+
+
+def survey_files(path: Path) -> list[Path]:
+    """The surveys to read, in the order of their names. A csemx folder counts as one."""
+    if _is_folder(path):
+        return [path] if csemx_root(path) else _netcdf_files(path)
+    if _exists(path) or not re.search(r"[*?[]", str(path)):
+        return [path]
+    root = next(filter(_is_folder, path.parents), Path())
+    try:
+        matches = _visible(sorted(root.glob(str(path.relative_to(root)))))
+    except (ValueError, OSError):
+        matches = []
+    if not matches:
+        raise InputError(f"no file matches {path}")
+    return [file for match in matches for file in survey_files(match)]
+
+
+def _netcdf_files(folder: Path) -> list[Path]:
+    """Those in the folder itself, or else in its subfolders, as with one for each line."""
+    for pattern in "*", "*/*":
+        found = [path for path in folder.glob(pattern) if path.suffix.lower() in SUFFIXES]
+        if found := _visible(sorted(filter(Path.is_file, found))):
+            return found
+    raise InputError(f"{folder} is a folder, but no csemx bundle, and holds no .nc file")
+
+
+def _visible(paths: list[Path]) -> list[Path]:
+    """macOS leaves a hidden ._ file beside each one that it copies."""
+    return [path for path in paths if not path.name.startswith(".")]

@@ -1,0 +1,86 @@
+"""Joins surveys from several files. A receiver is known by its name."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from inversion3d.errors import InputError
+from inversion3d.survey.rotation import angle_between
+from inversion3d.survey.survey import Data, Receivers, Sea, Survey, groups
+from inversion3d.survey.vectors import rotate
+
+_SAME_PLACE = 5.0  # m
+_SAME_ANGLE = 0.011  # degrees
+
+
+def join(surveys: Mapping[str, Survey]) -> tuple[Survey, list[str]]:
+    """One survey from those of these files, and notes on what was done.
+
+    A receiver keeps the frame of its first file, and later files' data are turned into it. Where
+    that cannot be done, or the receiver lies elsewhere, they make a receiver of their own.
+    """
+    receivers: dict[str, Receivers] = {}
+    first_file: dict[tuple[object, ...], str] = {}
+    parts, notes, turned = [], [], set()
+    for file, survey in surveys.items():
+        for rows in groups(survey.data.receiver):
+            part = survey.select(rows)
+            name, data = part.receivers.name[0], part.data
+            mark = name, data.line[0], data.frequency[0], data.channel[0], *_first_source(data)
+            if first_file.setdefault(mark, file) != file:
+                raise InputError(
+                    f"{file}: repeats the data of receiver {name!r} in {first_file[mark]}"
+                )
+            joined = _in_frame_of(receivers[name], part) if name in receivers else part
+            if joined is None:
+                joined, other = part, name
+                name = f"{name} ({data.line[0] or len(receivers) + 1})"
+                while name in receivers:
+                    name += "'"
+                notes.append(
+                    f"{file}: receiver {other!r} lies elsewhere, or in a frame that cannot be"
+                    f" turned into that of its first file, so here it is named {name!r}"
+                )
+            elif joined is not part:
+                turned.add(name)
+            receivers.setdefault(name, replace(part.receivers, name=np.array([name], object)))
+            number = np.full(len(joined.data), list(receivers).index(name))
+            parts.append(replace(joined.data, receiver=number))
+    if turned:
+        notes.append(f"Later lines of {len(turned)} receivers are turned to their first's heading")
+    systems = sorted({survey.crs for survey in surveys.values()} - {""})
+    if len(systems) > 1:
+        raise InputError(f"the files state different projections: {systems[0]} and {systems[1]}")
+    seas = [survey.sea for survey in surveys.values() if survey.sea is not None]
+    whole = Survey(
+        Receivers.joined(list(receivers.values())),
+        Data.joined(parts),
+        systems[0] if systems else "",
+        Sea.joined(seas) if seas else None,
+    )
+    return whole, notes
+
+
+def _first_source(data: Data) -> tuple[float, float]:
+    return data.source.easting[0], data.source.northing[0]
+
+
+def _in_frame_of(receiver: Receivers, part: Survey) -> Survey | None:
+    """One receiver's data, as `receiver` would have recorded them; None if that is not known."""
+    own = part.receivers
+    apart = [getattr(own, axis) - getattr(receiver, axis) for axis in ("easting", "northing")]
+    if np.hypot(*apart)[0] > _SAME_PLACE:
+        return None
+    if not np.allclose(own.pose[:, 1:], receiver.pose[:, 1:], equal_nan=True):
+        return None
+    difference = angle_between(own.heading, receiver.heading)[0]
+    if np.isnan(difference):
+        return part if np.allclose(own.turn, receiver.turn) else None
+    if abs(difference) < _SAME_ANGLE:
+        return part
+    level = not np.any(np.nan_to_num(own.pose[:, 1:]))
+    if not (level and part.paired[0]):
+        return None
+    turned = rotate(part, receiver.heading)
+    return turned if len(turned.data) == len(part.data) else None
