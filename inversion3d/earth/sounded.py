@@ -29,7 +29,11 @@ def sounded_seabed(survey: Survey, frame: Frame) -> tuple[Seabed, float] | None:
     """
     if survey.sea is None or np.isnan(survey.sea.depth).all():
         return None
-    sea, receivers, seen = survey.sea[np.isfinite(survey.sea.depth)], survey.receivers, survey.depth_seen
+    sea, receivers, seen = (
+        survey.sea[np.isfinite(survey.sea.depth)],
+        survey.receivers,
+        survey.depth_seen,
+    )
     soundings = frame.points_from_map(np.c_[sea.easting, sea.northing, sea.depth])
     landed = frame.points_from_map(np.c_[receivers.easting, receivers.northing, receivers.depth])
     bounds = frame.bounds(survey)

@@ -212,7 +212,9 @@ def _receiver(file: NetcdfFile) -> Receivers:
         pose[0, HEADING] = np.nan
     if _number(file, "psi", 0.0) or _number(file, "theta", 0.0):
         pose[0, TILTS] = np.nan
-        log.warning("%s: the tilts psi and theta are not used, as their sense is unknown", file.path)
+        log.warning(
+            "%s: the tilts psi and theta are not used, as their sense is unknown", file.path
+        )
     name = str(file.attributes.get("recid", "")) or file.path.stem
     easting, northing, depth = (np.array([_number(file, key)]) for key in ("x_r", "y_r", "z_r"))
     turn = np.full((1, 2), sum(angle or 0.0 for angle in angles) % 360, float)

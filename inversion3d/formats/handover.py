@@ -35,7 +35,9 @@ def reduced(survey: Survey, ellipses: bool) -> tuple[Survey, list[str]]:
     if np.isfinite(receivers.pose_std).any():
         notes.append("the std of angles and clocks is not kept")
     if receivers.turn.any():
-        notes.append("the angles by which the data were turned from the sensors' frame are not kept")
+        notes.append(
+            "the angles by which the data were turned from the sensors' frame are not kept"
+        )
     if np.isfinite(data.terms).any():
         notes.append("the terms of the std are not kept, only the std itself")
     pose[:, TILTS], pose[:, CLOCK] = np.nan_to_num(pose[:, TILTS]), 0

@@ -43,7 +43,9 @@ def design_grid(
     """
     bounds, seen, seabed = frame.bounds(survey), survey.depth_seen, earth.seabed.seen_from(frame)
     frequency = float(np.exp(np.log(np.unique(survey.data.frequency)).mean()))
-    rock = rock_skin_depth(earth.profile(*map(float, frame.to_map(*bounds.mean(axis=1)))), frequency)
+    rock = rock_skin_depth(
+        earth.profile(*map(float, frame.to_map(*bounds.mean(axis=1)))), frequency
+    )
     width = _round(np.clip(rock / 3, seen / 16, seen / 8))
     axes = [_axis(low, high, width, _MARGIN * seen) for low, high in bounds]
 

@@ -93,6 +93,29 @@ class UncertaintyKeys(Section):
     )
 
 
+class HoldBackKeys(Section):
+    receivers: Names = Field(
+        default=[],
+        description="a list of receivers' names",
+        title="Receivers to hold back, by name.",
+        json_schema_extra=_default("none"),
+    )
+    lines: Names = Field(
+        default=[],
+        description="a list of lines' names",
+        title="Towlines to hold back, by name.",
+        json_schema_extra=_default("none"),
+    )
+    frequencies: Annotated[list[Positive], BeforeValidator(listed)] | None = Field(
+        default=None,
+        description="a list of positive frequencies in Hz",
+        title="Frequencies to hold back, in Hz.",
+        json_schema_extra=_default(
+            "those of a dense survey that add little, unless `survey.frequencies` is given"
+        ),
+    )
+
+
 class SurveyKeys(Section):
     file: File | Annotated[list[File], Field(min_length=1)] = Field(
         description="a survey's file, a folder, a pattern, or a list of these",
@@ -155,11 +178,18 @@ class SurveyKeys(Section):
         title='Channels to leave out: `"Ez"` everywhere, or `"R05:Ey"` at one receiver.',
         json_schema_extra=_default("none"),
     )
+    hold_back: HoldBackKeys = Field(
+        default=HoldBackKeys(),
+        description="{ receivers = […], lines = […], frequencies = […] }",
+        title="Data that an inversion does not fit, but [predicts at its end](field.md#held-back-data).",
+    )
     source_spacing: Positive | None = Field(
         default=None,
         description="a positive distance in metres",
         title="Thins the source points along each tow to about this many metres apart.",
-        json_schema_extra=_default("all are kept"),
+        json_schema_extra=_default(
+            "what a [dense survey](data.md#dense-surveys) resolves, or else all"
+        ),
     )
     relative_error: Fraction | None = Field(
         default=None,

@@ -35,7 +35,10 @@ class Dipoles(Columns):
         return np.r_[self.centre - half, self.centre + half]
 
     def seen_from(self, frame: Frame) -> "Dipoles":
-        centre, direction = frame.points_from_map(self.centre), frame.vectors_from_map(self.direction)
+        centre, direction = (
+            frame.points_from_map(self.centre),
+            frame.vectors_from_map(self.direction),
+        )
         return replace(self, centre=centre, direction=direction)
 
 

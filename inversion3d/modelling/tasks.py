@@ -17,6 +17,7 @@ from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.solver.layered import layer_cost
 from inversion3d.solver.maxwell import BYTES_PER_CELL
 from inversion3d.solver.mesh import Mesh
+from inversion3d.survey.response import is_calibrated
 from inversion3d.survey.rotation import ANGLES, TILTS, receiver_axes
 from inversion3d.survey.survey import Sources, Survey, groups
 
@@ -97,6 +98,9 @@ def _sensors(survey: Survey, pose: Array, frame: Frame) -> tuple[Dipoles, Array]
         np.abs(np.c_[level, level, axis[:, 2]]) > 1e-9,
         survey.channels[data.receiver, data.magnetic.astype(int)],
     )
+    if is_calibrated(pose):  # A channel may then hold some of the field across it.
+        mixed = receivers.swapped | (receivers.turn % 180 != 0)
+        needed[mixed[data.receiver, data.magnetic.astype(int)] & (data.axis < 2), :2] = True
     needed |= np.isnan(pose[:, TILTS].sum(axis=1))[data.receiver, None]
     level_axes = receiver_axes(np.array([frame.azimuth, 0, 0])) + 0.0
     frames = np.where(unknown[:, None, None], level_axes, own)

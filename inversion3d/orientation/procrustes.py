@@ -9,6 +9,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.orientation.unknowns import Unknowns, clock_range
+from inversion3d.survey.response import GAINS, SENSORS, is_calibrated, response
 from inversion3d.survey.rotation import (
     ANGLES,
     CLOCK,
@@ -40,7 +41,11 @@ def nearest_rotation(matrix: Array) -> Array:
 
 class PoseMisfit:
     """Every receiver's χ² = Σ aᵀGa − 2 Re Σ exp(iωτ) aᵀm + constant, over its axes a, plus its
-    prior. Poses are […, receiver, POSE]. Ellipses depend on no pose, and do not count."""
+    prior. Poses are […, receiver, POSE]. Ellipses depend on no pose, and do not count.
+
+    Where `unknowns` include gains, poses are calibrated ones, and the axes are those along which
+    the six channels really measure.
+    """
 
     def __init__(
         self, survey: Survey, field: Array, unknowns: Unknowns, std: Array | None = None
@@ -49,15 +54,25 @@ class PoseMisfit:
         std = np.where(data.ellipse, np.inf, data.std if std is None else std)
         field, value = field / std[:, None], data.value / std
         frequencies, band = np.unique(data.frequency, return_inverse=True)
-        slot, bands = 3 * data.receiver + data.axis, len(frequencies)
+        self._calibrated, self._paths = (
+            is_calibrated(unknowns.solved),
+            survey.receivers.sensor_paths,
+        )
+        axes, axis = (SENSORS, data.slot) if self._calibrated else (3, data.axis)
+        slot, bands = axes * data.receiver + axis, len(frequencies)
         outer = (field.conj()[:, :, None] * field[:, None]).real
-        self._gram = sums(slot, outer, 3 * count).reshape(count, 3, 3, 3)
-        cross = sums(slot * bands + band, field.conj() * value[:, None], 3 * count * bands)
-        self._cross = cross.reshape(count, 3, bands, 3)
+        self._gram = sums(slot, outer, axes * count).reshape(count, axes, 3, 3)
+        cross = sums(slot * bands + band, field.conj() * value[:, None], axes * count * bands)
+        self._cross = cross.reshape(count, axes, bands, 3)
         self._constant = np.bincount(data.receiver, np.abs(value) ** 2, count)
         self._omega, self._clock_range = 2 * np.pi * frequencies, clock_range(survey)
-        self._unit = np.array([1, 1, 1, 1 / np.degrees(self._omega[-1])])  # each worth a degree
+        units = [1, 1, 1, 1 / np.degrees(self._omega[-1]), *[np.radians(1)] * SENSORS]
+        self._unit = np.array(units[: unknowns.solved.shape[1]])  # each worth a degree
         self.unknowns = unknowns
+
+    def _axes(self, pose: Array) -> Array:
+        axes = receiver_axes(pose)
+        return response(self._paths, pose) @ axes if self._calibrated else axes
 
     def _matched(self, clock: Array, derivative: int = 0) -> Array:
         """[…, receiver, axis, 3]: Σ exp(iωτ) m, or a derivative of it."""
@@ -66,7 +81,7 @@ class PoseMisfit:
 
     def overlap(self, pose: Array) -> tuple[Array, Array]:
         """Σ |p|² and Σ conj(p) d, of predicted and observed data over their std."""
-        axes = receiver_axes(pose)
+        axes = self._axes(pose)
         power = np.sum(axes * (self._gram @ axes[..., None])[..., 0], axis=(-2, -1))
         return power, np.sum(axes * self._matched(pose[..., CLOCK]), axis=(-2, -1))
 
@@ -76,11 +91,11 @@ class PoseMisfit:
 
     def derivatives(self, pose: Array) -> tuple[Array, Array]:
         """The gradient and the Hessian of χ²; 0 for what is not solved."""
-        axes, hinge = receiver_axes(pose), hinges(pose)
+        axes, hinge, size = self._axes(pose), hinges(pose), pose.shape[-1]
         matched, once, twice = (self._matched(pose[..., CLOCK], k).real for k in range(3))
         pull = (self._gram @ axes[..., None])[..., 0] - matched
         turned = axes[..., None, :, :] @ hinge  # [angle, axis, 3]
-        gradient, hessian = np.empty(pose.shape), np.empty((*pose.shape, 4))
+        gradient, hessian = np.empty(pose.shape), np.empty((*pose.shape, size))
         gradient[..., ANGLES] = np.einsum("...aki,...ki->...a", turned, pull)
         gradient[..., CLOCK] = -np.sum(axes * once, axis=(-2, -1))
         weighted = np.einsum("rkij,...rakj->...raki", self._gram, turned)
@@ -89,8 +104,18 @@ class PoseMisfit:
         hessian[..., _OUTER, _INNER] += np.einsum("...aki,...ki->...a", bent, pull)
         hessian[..., ANGLES, CLOCK] = -np.einsum("...aki,...ki->...a", turned, once)
         hessian[..., CLOCK, CLOCK] = -np.sum(axes * twice, axis=(-2, -1))
+        if self._calibrated:
+            scaled = self._paths @ receiver_axes(pose)[..., None, :, :]  # [sensor, axis, 3]
+            gradient[..., GAINS] = np.einsum("...ski,...ki->...s", scaled, pull)
+            hessian[..., ANGLES, GAINS] = np.einsum("...aki,...ski->...as", weighted, scaled)
+            hessian[..., ANGLES, GAINS] += np.einsum(
+                "...ski,...aij,...kj->...as", scaled, hinge, pull
+            )
+            hessian[..., CLOCK, GAINS] = -np.einsum("...ski,...ki->...s", scaled, once)
+            weighted = np.einsum("rkij,...rskj->...rski", self._gram, scaled)
+            hessian[..., GAINS, GAINS] = np.einsum("...ski,...tki->...st", scaled, weighted)
         hessian = np.triu(hessian) + np.triu(hessian, 1).swapaxes(-1, -2)
-        hessian += self.unknowns.grip(pose)[..., None] * np.eye(4)
+        hessian += self.unknowns.grip(pose)[..., None] * np.eye(size)
         solved = self.unknowns.solved
         gradient = solved * (2 * gradient + self.unknowns.penalty_gradient(pose))
         return gradient, 2 * hessian * solved[:, None] * solved[:, :, None]
@@ -134,9 +159,12 @@ class PoseMisfit:
         scan[..., HEADING] = _SCAN[:, None]
         starts = self._lowest(np.where(solved, scan, pose))[None]
         if solved[:, TILTS].any():
-            matched = self._matched(pose[:, CLOCK]).real
+            matched, gram = self._matched(pose[:, CLOCK]).real, self._gram
+            if self._calibrated:  # from the six channels back to the receiver's three axes
+                mixing = response(self._paths, pose).swapaxes(1, 2)
+                matched, gram = mixing @ matched, np.einsum("rak,rkij->raij", mixing**2, gram)
             # Where the field is rich, each axis fitted by itself is right whatever the weights.
-            own = np.linalg.pinv(self._gram, 1e-4, hermitian=True) @ matched[..., None]
+            own = np.linalg.pinv(gram, 1e-4, hermitian=True) @ matched[..., None]
             starts = starts.repeat(3, axis=0)
             starts[1:, :, ANGLES] = angles_of(nearest_rotation(np.array([matched, own[..., 0]])))
         return np.where(solved, starts, pose)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.survey.rotation import CLOCK, TILTS, pose_difference
+from inversion3d.survey.response import SENSORS
+from inversion3d.survey.rotation import CLOCK, POSE, TILTS, pose_difference
 from inversion3d.survey.survey import Columns, Survey
 
 LOOSE_TILT = 20.0  # degrees: the std of a tilt that nothing else is known of
 
-_NU = 9.0
+_NU = np.array([9.0] * len(POSE) + [1e9] * SENSORS)
 
 
 def clock_range(survey: Survey) -> float:
@@ -20,10 +21,11 @@ def clock_range(survey: Survey) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Unknowns(Columns):
-    """Each array is [receiver, POSE].
+    """Each array is [receiver, POSE], followed by the sensors if their gains are unknowns.
 
     With z² = precision × (pose − mean)², the prior adds ν log(1 + z²/ν) to χ². That is z² for a
-    reading that is about right, and lets go of a compass that lies.
+    reading that is about right, and lets go of a compass that lies. A gain's prior never lets go,
+    or it would soon take up what the earth has yet to explain.
     """
 
     solved: Array
@@ -39,14 +41,19 @@ class Unknowns(Columns):
         std = np.where(np.isnan(receivers.pose_std), loose, receivers.pose_std)
         return cls(solved, np.nan_to_num(receivers.pose), solved / std**2)
 
+    @property
+    def _nu(self) -> Array:
+        return _NU[: self.solved.shape[-1]]
+
     def penalty(self, pose: Array) -> Array:
         """For each receiver."""
         squares = self.precision * pose_difference(pose, self.mean) ** 2
-        return _NU * np.log1p(squares / _NU).sum(axis=-1)
+        return (self._nu * np.log1p(squares / self._nu)).sum(axis=-1)
 
     def grip(self, pose: Array) -> Array:
         """The precision that is left at this distance from the mean."""
-        return self.precision / (1 + self.precision * pose_difference(pose, self.mean) ** 2 / _NU)
+        squares = self.precision * pose_difference(pose, self.mean) ** 2
+        return self.precision / (1 + squares / self._nu)
 
     def penalty_gradient(self, pose: Array) -> Array:
         return 2 * self.grip(pose) * pose_difference(pose, self.mean)

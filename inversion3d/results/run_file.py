@@ -8,7 +8,7 @@ import hashlib
 import json
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,24 +17,27 @@ import h5py
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.earth.gridding import with_sea
+from inversion3d.calibration.channels import Channels
+from inversion3d.earth.frame import MAP
+from inversion3d.earth.gridding import interpolate_sideways, resample, with_sea
 from inversion3d.earth.model import Cells, Earth, Grid, Layers
 from inversion3d.formats.survey_table import survey_columns
 from inversion3d.formats.writing import replacing
+from inversion3d.inversion.grid import map_grid
 from inversion3d.orientation.verdicts import Orientations
-from inversion3d.results.stored import FORMAT_VERSION
+from inversion3d.results.stored import FORMAT_VERSION, OWN_AXES
 from inversion3d.survey.rotation import POSE, angle_between
 from inversion3d.survey.survey import Survey
 
 _AXES = "depth", "northing", "easting"
 _FIELD = "V/(A m2) for E, T/(A m) for B"
 _UNITS = {
-    "m": "easting northing depth length seabed edges top",
-    "degree": "heading pitch roll azimuth dip",
+    "m": "easting northing along across depth length seabed edges top",
+    "degree": "heading pitch roll azimuth dip turn",
     "ohm m": "rho_h rho_v apparent_resistivity",
     "ohm m2": "transverse_resistance",
     "km-3": "sensitivity",
-    "1": "image",
+    "1": "image gain",
     "Hz": "frequency",
     "s": "clock elapsed",
     _FIELD: "real imag std",
@@ -45,6 +48,15 @@ _UNIT_OF = {name: unit for unit, names in _UNITS.items() for name in names.split
 def checksum(path: Path) -> str:
     with path.open("rb") as file:
         return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class HeldBack:
+    """Data that were predicted without being fitted."""
+
+    survey: Survey
+    predicted: Array
+    reason: Array  # for each datum: "receivers", "lines" or "frequencies"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +72,9 @@ class State:
     sensitivity: Array | None = None  # on the cells, per cubic metre
     image: Array | None = None  # of a migration
     sheet: tuple[Array, Array] | None = None  # maps of its transverse resistance and its depth
+    channels: Channels | None = None
+    shared_delay: float = 0.0  # of all the receivers' clocks, in seconds
+    held_back: HeldBack | None = None
 
 
 @dataclass(eq=False)
@@ -77,10 +92,16 @@ class RunWriter:
     def resume(self, history: list[dict[str, Any]], start: Cells, elapsed: float) -> None:
         """Keep these first iterations of the file that is there."""
         self._history, self._began = history, time.monotonic() - elapsed
-        self._start = with_sea(self.earth, start)
+        self._start = self._shown(start)
+
+    def _shown(self, cells: Cells) -> Cells:
+        """As `model/` holds them: along the map's axes, and with the sea."""
+        if cells.grid.frame != MAP:
+            cells = resample(cells, map_grid(cells.grid, self.survey))
+        return with_sea(self.earth, cells)
 
     def append(self, state: State, status: str = "running") -> None:
-        self._start = self._start or with_sea(self.earth, state.cells)
+        self._start = self._start or self._shown(state.cells)
         elapsed = time.monotonic() - self._began
         entry: dict[str, Any] = {**state.terms, "elapsed": elapsed}
         entry |= zip(POSE, state.orientations.pose.T, strict=True)
@@ -89,10 +110,11 @@ class RunWriter:
             entry["heading"] = last + angle_between(entry["heading"], last)
         self._write(state, [*self._history, entry], status, "")
 
-    def close(self, status: str, stop_reason: str) -> None:
-        """Mark the last state written, if there is one, as the run's end."""
+    def close(self, status: str, stop_reason: str, **additions: Any) -> None:
+        """Mark the last state written, if there is one, as the run's end. `additions` replace
+        parts of that state."""
         if self._state is not None:
-            self._write(self._state, self._history, status, stop_reason)
+            self._write(replace(self._state, **additions), self._history, status, stop_reason)
 
     def _write(self, state: State, history: list[dict[str, Any]], status: str, reason: str) -> None:
         with (
@@ -103,7 +125,12 @@ class RunWriter:
             file.attrs.update(program="inversion3d", version=version("inversion3d"))
             for name, value in self.attributes.items():
                 file.attrs[name] = json.dumps(value) if isinstance(value, dict) else value
-            cells = with_sea(self.earth, state.cells)
+            if state.shared_delay:
+                file.attrs["shared_delay"] = state.shared_delay
+            cells = self._shown(state.cells)
+            if state.cells.grid.frame != MAP:
+                self._write_own_grid(file.create_group("grid", track_order=True), state)
+                state = _on_map(state, cells.grid)
             self._write_model(file.create_group("model", track_order=True), cells)
             self._write_anomaly(file, state, cells)
             self._write_tables(file, state)
@@ -122,6 +149,19 @@ class RunWriter:
         _array(group, "rho_h", cells.rho_h, _AXES)
         _array(group, "rho_v", cells.rho_v, _AXES)
         _array(group, "seabed", cells.grid.seabed(self.earth.seabed), _AXES[1:])
+
+    def _write_own_grid(self, group: h5py.Group, state: State) -> None:
+        """The model as it was solved for, on a grid that is turned from the map or is 2D."""
+        cells, grid = with_sea(self.earth, state.cells), state.cells.grid
+        group.attrs.update(vars(grid.frame))
+        for name, centres, edges in zip(OWN_AXES, grid.centres, grid.edges, strict=True):
+            _scale(group, name, centres)
+            _scale(group, f"{name}_edges", edges)
+        _array(group, "rho_h", cells.rho_h, OWN_AXES)
+        _array(group, "rho_v", cells.rho_v, OWN_AXES)
+        _array(group, "seabed", grid.seabed(self.earth.seabed), OWN_AXES[1:])
+        for name, places in zip(("easting", "northing"), grid.map_places, strict=True):
+            _array(group, name, places, OWN_AXES[1:])
 
     def _write_anomaly(self, file: h5py.File, state: State, cells: Cells) -> None:
         if state.sensitivity is None or self._start is None:
@@ -145,15 +185,16 @@ class RunWriter:
                 columns[f"{name}_std"] = found.std[:, k]
                 columns[f"{name}_undetermined"] = found.undetermined[:, k]
         columns["verdict"] = found.verdict
-        data = survey_columns(self.survey)
-        data.update(predicted_real=state.predicted.real, predicted_imag=state.predicted.imag)
+        data = _data_columns(self.survey, state.predicted)
         if state.outlier is not None:
             data.update(outlier=state.outlier, file_line=self.survey.data.file_line)
-        for name, dimension, table in ("receivers", "receiver", columns), ("data", "datum", data):
-            group = file.create_group(name, track_order=True)
-            _scale(group, dimension, np.arange(len(next(iter(table.values())))))
-            for column, values in table.items():
-                _array(group, column, values, (dimension,))
+        _write_table(file, "receivers", "receiver", columns)
+        _write_table(file, "data", "datum", data)
+        if state.channels is not None:
+            _write_table(file, "channels", "row", vars(state.channels))
+        if held := state.held_back:
+            data = _data_columns(held.survey, held.predicted) | {"reason": held.reason}
+            _write_table(file, "held_back", "datum", data)
 
     def _write_history(self, file: h5py.File, history: list[dict[str, Any]], cells: Cells) -> None:
         group = file.create_group("history", track_order=True)
@@ -179,6 +220,32 @@ class RunWriter:
                         models.id.write_direct_chunk(corner, chunk, mask)
             if len(history) > len(self._history):
                 models[-1] = getattr(cells, name)
+
+
+def _on_map(state: State, grid: Grid) -> State:
+    """With its volumes and maps, but not its cells, on the columns of this grid."""
+
+    def moved(values: Array) -> Array:
+        return interpolate_sideways(values, state.cells.grid, grid)
+
+    return replace(
+        state,
+        sensitivity=None if state.sensitivity is None else moved(state.sensitivity),
+        image=None if state.image is None else moved(state.image),
+        sheet=None if state.sheet is None else (moved(state.sheet[0]), moved(state.sheet[1])),
+    )
+
+
+def _data_columns(survey: Survey, predicted: Array) -> dict[str, Array]:
+    parts = {"predicted_real": predicted.real, "predicted_imag": predicted.imag}
+    return survey_columns(survey) | parts
+
+
+def _write_table(file: h5py.File, name: str, dimension: str, table: dict[str, Array]) -> None:
+    group = file.create_group(name, track_order=True)
+    _scale(group, dimension, np.arange(len(next(iter(table.values())))))
+    for column, values in table.items():
+        _array(group, column, values, (dimension,))
 
 
 def _write_layers(group: h5py.Group, rocks: list[Layers]) -> None:

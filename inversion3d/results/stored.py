@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 AXES = "depth", "northing", "easting"
+OWN_AXES = "depth", "across", "along"  # of a grid that is turned from the map, or is 2D
 POSE_COLUMNS = "heading", "pitch", "roll", "clock"
 
 
@@ -107,11 +108,17 @@ def read_orientations(path: Path) -> tuple[Array, Orientations]:
 
 
 def read_model(path: Path) -> tuple[Cells, Seabed]:
+    """On the grid that the run worked on, which may be turned from the map's axes."""
+    from inversion3d.earth.frame import MAP, Frame
     from inversion3d.earth.model import Cells, Grid
     from inversion3d.earth.seabed import Seabed
 
     with reading(path) as file:
-        model = file["model"]
-        grid = Grid(*(model[f"{name}_edges"][:] for name in AXES))
-        seabed = Seabed(grid.centres[2], grid.centres[1], model["seabed"][:])
+        model, axes, frame = file["model"], AXES, MAP
+        if "grid" in file:
+            model, axes = file["grid"], OWN_AXES
+            frame = Frame(*(float(model.attrs[name]) for name in vars(MAP)))
+        depth, northing, easting = (model[f"{name}_edges"][:] for name in axes)
+        grid = Grid(depth, northing, easting, frame)
+        seabed = Seabed(grid.centres[2], grid.centres[1], model["seabed"][:], knots_in=frame)
         return Cells(grid, model["rho_h"][:], model["rho_v"][:]), seabed

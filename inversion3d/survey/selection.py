@@ -79,20 +79,14 @@ def with_std(survey: Survey, selection: Selection) -> Survey:
     return survey.with_data(std=np.where(np.isnan(std), made, raised), terms=terms)
 
 
-def select(survey: Survey, selection: Selection, fitting: bool) -> tuple[Survey, dict[str, int]]:
-    """The data to use, each with a std, and how many are left out for each reason.
-
-    The noise floor leaves data out only when they are to be fitted. Uncertainties come from the
-    whole survey, since they need channels and source points that may then be left out.
-    """
+def unwanted_rows(survey: Survey, selection: Selection) -> dict[str, Array]:
+    """Those that the job does not ask for, by reason."""
     data, offset = survey.data, survey.offset
-    floor = _noise_floor(survey, selection, trusted=np.isfinite(data.std))
     nearest = np.maximum(_NEAREST_OFFSET / np.sqrt(data.frequency.clip(1)), data.source.length)
     low, high = selection.offsets or (nearest, _FARTHEST_OFFSET)
     reasons = dict(selection.excluded)
     if selection.frequencies is not None:
-        wanted = np.isclose(data.frequency[:, None], selection.frequencies, FREQUENCY_MATCH, 0)
-        reasons["at other frequencies"] = wanted.sum(axis=1) == 0
+        reasons["at other frequencies"] = ~at_frequencies(survey, selection.frequencies)
     if selection.channels is not None:
         reasons["on other channels"] = ~np.isin(ALL_CHANNELS, selection.channels)[data.channel]
     # A millimetre's grace, for offsets that rounding puts just outside a limit.
@@ -100,11 +94,24 @@ def select(survey: Survey, selection: Selection, fitting: bool) -> tuple[Survey,
     reasons["beyond the longest offset"] = offset > high + 1e-3
     if selection.source_spacing:
         reasons["thinned out"] = ~thinned(data, selection.source_spacing)
-    if fitting:
-        reasons["below the noise floor"] = np.abs(data.value) < floor
-    keep, counts = np.ones(len(data), bool), {}
+    return reasons
+
+
+def at_frequencies(survey: Survey, frequencies: Sequence[float]) -> Array:
+    return np.isclose(survey.data.frequency[:, None], frequencies, FREQUENCY_MATCH, 0).any(axis=1)
+
+
+def below_noise_floor(survey: Survey, selection: Selection) -> Array:
+    """For the survey as its file gives it, before any std is made."""
+    floor = _noise_floor(survey, selection, trusted=np.isfinite(survey.data.std))
+    return np.abs(survey.data.value) < floor
+
+
+def remaining(keep: Array, reasons: Mapping[str, Array]) -> tuple[Array, dict[str, int]]:
+    """Which of these rows no reason takes, and how many each reason is the first to take."""
+    counts = {}
     for reason, out in reasons.items():
-        if (keep & out).any():
-            counts[reason] = int((keep & out).sum())
-        keep &= ~out
-    return with_std(survey, selection).select(keep), counts
+        if count := int((keep & out).sum()):
+            counts[reason] = count
+        keep = keep & ~out
+    return keep, counts

@@ -26,7 +26,7 @@ _AXIS = np.array([0, 1, 2, 0, 1, 2, 0, 1, 0, 1])
 class Columns:
     """Arrays of one length, which an index selects from together."""
 
-    def __getitem__(self, index: Array | list[int] | slice | int | tuple[Array, ...]) -> Self:
+    def __getitem__(self, index: Array | list[int] | slice | int | tuple[Any, ...]) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[index] for f in fields(self)})
 
     def __len__(self) -> int:
@@ -229,6 +229,13 @@ class Survey:
             axes = response(self.receivers.sensor_paths, pose) @ axes
             return axes[data.receiver, data.slot] * delay[:, None]
         return axes[data.receiver, data.axis] * delay[:, None]
+
+    def as_sensed(self, field: Array, pose: Array) -> Array:
+        """The field [datum, 3] from which sound sensors would give what a calibrated pose does."""
+        axes = receiver_axes(pose)[:, None]
+        mixing = response(self.receivers.sensor_paths, pose).reshape(-1, 2, 3, 3)
+        change = (axes.swapaxes(2, 3) @ mixing @ axes)[self.data.receiver, self.data.slot // 3]
+        return np.where(self.data.ellipse[:, None], field, np.einsum("nij,nj->ni", change, field))
 
     @property
     def ellipse_planes(self) -> Array:

@@ -46,12 +46,14 @@ def heading_slope(survey: Survey) -> Array:
     return np.where((data.axis < 2) & ~data.ellipse, other, 0)
 
 
-def offset_slope(survey: Survey) -> Array:
+def offset_slope(survey: Survey, near: Array | None = None) -> Array:
     """|∂F/∂r| per metre, from the source points to either side (eq. 3, centred).
 
     It is 0 near broadside, where the tow hardly changes the offset, and without neighbours.
+    `near` are the data's `neighbours`, if they are at hand.
     """
-    data, offset, near = survey.data, survey.offset, neighbours(survey.data)
+    data, offset = survey.data, survey.offset
+    near = neighbours(data) if near is None else near
     place, own = data.source.northing + 1j * data.source.easting, np.arange(len(data))[:, None]
     close = np.abs(place[near] - place[own]) <= _FARTHEST_NEIGHBOUR * offset[own]
     astern, ahead = np.where(close, near, own).T

@@ -83,18 +83,20 @@ def _attempt(plan: InversionPlan, farm: Threads | Ranks, output: Path, earlier: 
         reason = _optimise(plan, farm, recorder)
         recorder.end_replay()
         recorder.finish_writing()
+        inverting = earlier.checkpoint.about["command"] == "invert"
+        additions = recorder.held_back(farm) if inverting else {}
     except BaseException as error:
         with suppress(ComputeError):
             interrupted = isinstance(error, KeyboardInterrupt)
             recorder.close("interrupted" if interrupted else "failed", str(error))
         raise
-    recorder.close("finished", reason)
+    recorder.close("finished", reason, **additions)
 
 
 def _optimise(plan: InversionPlan, farm: Threads | Ranks, recorder: Recorder) -> StopReason:
     checkpoint, limit = recorder.journal.checkpoint, plan.schedule.max_iterations - recorder.first
     misfit = DataMisfit(
-        plan.inputs.survey, plan.earth, plan.tasks, farm, plan.inner, recorder.loss, plan.drafts,
+        plan.survey, plan.earth, plan.tasks, farm, plan.inner, recorder.loss, plan.drafts,
         recorder.journal,
     )  # fmt: skip
     inversion = Inversion(

@@ -1,7 +1,7 @@
 """From a job to the survey and the earth that it describes, checked against each other."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,16 +27,23 @@ _OFF_SEABED = 20.0, 0.02
 @dataclass(frozen=True, eq=False)
 class Inputs:
     job: Job
-    survey: Survey
-    left_out: dict[str, int]
+    chosen: Chosen
     earth: Earth
     grid: Grid | None  # the job's own, if it names one
-    suspected: list[str] = field(default_factory=list)  # mistakes in the survey file
+
+    @property
+    def survey(self) -> Survey:
+        return self.chosen.survey
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        return self.chosen.left_out
 
     @property
     def attributes(self) -> dict[str, object]:
         """What a run file records of the survey."""
-        return {"left_out": self.left_out, "crs": self.survey.crs}
+        notes = {"notes": "\n".join(self.chosen.notes)} if self.chosen.notes else {}
+        return {"left_out": self.left_out, "crs": self.survey.crs, **notes}
 
 
 def read_inputs(job: Job, fitting: bool | None, offsets: Offsets | None = None) -> Inputs:
@@ -46,10 +53,10 @@ def read_inputs(job: Job, fitting: bool | None, offsets: Offsets | None = None) 
 
 
 def with_earth(job: Job, chosen: Chosen) -> Inputs:
-    survey, left_out = chosen.survey, chosen.left_out
-    _check_depths(job, survey)
-    earth, grid = read_earth(job, survey)
-    _check_on_seabed(job, survey, earth)
+    survey, left_out, whole = chosen.survey, chosen.left_out, chosen.recorded.select(chosen.usable)
+    _check_depths(job, whole)
+    earth, grid = read_earth(job, whole)
+    _check_on_seabed(job, whole, earth)
     log.info(
         "Survey: %s data from %d receivers; %s Hz; %s; offsets %.0f to %.0f m",
         f"{len(survey.data):,}",
@@ -59,11 +66,15 @@ def with_earth(job: Job, chosen: Chosen) -> Inputs:
         survey.offset.min(),
         survey.offset.max(),
     )
+    for note in chosen.notes:
+        log.info("%s", note)
+    if count := chosen.held_back.sum():
+        log.info("Held back: %s data, which an inversion predicts at its end", f"{count:,}")
     if left_out:
         log.info("Left out: %s", in_words(left_out))
     for mistake in chosen.suspected:
         log.warning("%s: %s", job.survey_path, mistake)
-    return Inputs(job, survey, left_out, earth, grid, chosen.suspected)
+    return Inputs(job, chosen, earth, grid)
 
 
 def _refuse_row(job: Job, survey: Survey, bad: Array, cause: str, *columns: Array) -> None:

@@ -68,7 +68,9 @@ def _seabed(job: Job, survey: Survey) -> Seabed:
     log.info(
         "Seabed: %.0f to %.0f m deep, from the water depths along the tow, which are moved by"
         " %+.1f m to meet the receivers",
-        floor.depth.min(), floor.depth.max(), -gap,
+        floor.depth.min(),
+        floor.depth.max(),
+        -gap,
     )
     return floor
 

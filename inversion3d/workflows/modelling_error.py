@@ -34,7 +34,7 @@ def modelling_error(plan: Plan, farm: Threads | Ranks) -> dict[str, Any]:
         replace(task, rows=np.arange(end - len(task.rows), end))
         for task, end in zip(sample, ends, strict=True)
     ]
-    survey = replace(plan.inputs.survey, data=plan.inputs.survey.data[rows])
+    survey = replace(plan.survey, data=plan.survey.data[rows])
     pose = np.where(plan.unknowns.solved, np.nan, plan.start)
     finer = plan_tasks(survey, plan.earth, pose, ACCURACY[finer_than(level)])
     fit_in_memory(plan.inputs.job, farm, plan.grid, 0, [[task] for task in finer])

@@ -88,7 +88,10 @@ def orient(
         inputs = with_earth(parsed, choose(parsed, file, True, offsets, ellipses=False))
         survey = inputs.survey
         unknowns, start = plan_poses(parsed, survey, _solved(parsed, survey, method))
-        earth, keys = with_rock(inputs, unknowns, start), parsed.settings.inversion
+        earth, keys = (
+            with_rock(inputs, survey, np.where(unknowns.solved, np.nan, start)),
+            parsed.settings.inversion,
+        )
         cuts = tuple(parsed.settings.orientation.cuts)
         occam = OccamSettings(keys.anisotropy, keys.bounds, keys.target_rms, cuts)
         work = _Receivers(survey, earth, unknowns, start, courses(survey.data), occam)

@@ -7,7 +7,9 @@ from importlib.util import find_spec
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.calibration.screening import Screening
 from inversion3d.cluster.farm import Ranks, Threads
+from inversion3d.earth.frame import MAP
 from inversion3d.earth.gridding import continue_upwards, rasterise, resample
 from inversion3d.earth.model import Earth, Grid, Layers
 from inversion3d.errors import InputError
@@ -22,8 +24,17 @@ from inversion3d.modelling.accuracy import ACCURACY, STEPS
 from inversion3d.modelling.tasks import Task, plan_tasks
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.solver.slabs import most_ranks
-from inversion3d.survey.rotation import HEADING
+from inversion3d.survey.response import GAINS, is_calibrated
+from inversion3d.survey.rotation import CLOCK, HEADING, ROLL
+from inversion3d.survey.survey import Survey
 from inversion3d.workflows.inputs import Inputs
+from inversion3d.workflows.job_calibration import (
+    plan_calibration,
+    screen,
+    screened_poses,
+    without_channels,
+)
+from inversion3d.workflows.job_earth import grid_frame
 from inversion3d.workflows.job_inversion import (
     admissible,
     plan_freedom,
@@ -42,6 +53,7 @@ _THINNER = 1.5  # are the meshes' layers in the rock, for sharp bodies
 @dataclass(frozen=True, eq=False)
 class Plan:
     inputs: Inputs
+    survey: Survey  # that of the inputs, with calibrated poses if gains are unknowns
     earth: Earth
     grid: Grid
     unknowns: Unknowns
@@ -61,6 +73,7 @@ class InversionPlan(Plan):
     structure: Structure
     schedule: Schedule
     drafts: list[Task]  # on which the steps are taken, if any
+    screening: Screening
 
 
 def _inner(job: Job, unknowns: Unknowns) -> Unknowns | None:
@@ -82,15 +95,15 @@ def plan_forward(inputs: Inputs, farm: Threads | Ranks) -> Plan:
         log.warning("%d receivers have no heading: their x is taken to point north", assumed.sum())
     grid = inputs.grid or design_grid(survey, inputs.earth)
     unknowns = Unknowns.of(survey, np.isnan(start))
-    return _with_tasks(inputs, farm, inputs.earth, grid, unknowns, start, parameters=0)
+    return _with_tasks(inputs, survey, farm, inputs.earth, grid, unknowns, start, parameters=0)
 
 
-def with_rock(inputs: Inputs, unknowns: Unknowns, start: Array, envelope: bool = False) -> Earth:
-    """The job's earth; with the best-fitting layers if the job gives no rock."""
-    survey, earth, keys = inputs.survey, inputs.earth, inputs.job.settings.inversion
+def with_rock(inputs: Inputs, survey: Survey, start: Array, envelope: bool = False) -> Earth:
+    """The job's earth; with the best-fitting layers if the job gives no rock. The poses are fitted
+    with them wherever `start` is NaN."""
+    earth, keys = inputs.earth, inputs.job.settings.inversion
     if inputs.job.settings.model.given:
         return earth
-    start = np.where(unknowns.solved, np.nan, start)
     rock = fit_layers(
         survey, Unknowns.of(survey, np.isnan(start)), start, earth.seabed, earth.water, keys.bounds,
         keys.anisotropy == "isotropic", envelope,
@@ -104,12 +117,20 @@ def with_rock(inputs: Inputs, unknowns: Unknowns, start: Array, envelope: bool =
 
 
 def plan_inversion(inputs: Inputs, farm: Threads | Ranks, migrating: bool = False) -> InversionPlan:
+    screening = screen(inputs, farm)
+    inputs = without_channels(inputs, screening.dropped_channels)
     job, survey, keys = inputs.job, inputs.survey, inputs.job.settings.inversion
     unknowns, start = plan_poses(job, survey, solved_by(job, survey))
-    earth = with_rock(
-        inputs, unknowns, start, migrating or job.settings.regularisation.kind in SHARP
+    survey, unknowns, start = plan_calibration(job, screening, survey, unknowns, start)
+    if is_calibrated(start):
+        poses = screened_poses(screening, survey, unknowns.solved, start)
+    else:
+        poses = np.where(unknowns.solved, np.nan, start)
+    earth = with_rock(inputs, survey, poses, migrating or job.settings.regularisation.kind in SHARP)
+    strike = job.settings.model.strike is not None
+    grid = inputs.grid or design_grid(
+        survey, earth, 1 + _sharp(job), grid_frame(job, survey), strike
     )
-    grid = inputs.grid or design_grid(survey, earth, 1 + _sharp(job))
     parameters = int(np.prod(grid.shape)) * (2 if keys.anisotropy == "vti" else 1)
     fit_in_memory(job, farm, grid, parameters, [])
     rock = earth.rock
@@ -123,10 +144,15 @@ def plan_inversion(inputs: Inputs, farm: Threads | Ranks, migrating: bool = Fals
     )
     freedom, structure = plan_freedom(reader, grid), plan_structure(reader, grid)
     schedule = plan_schedule(job, survey)
-    plan = _with_tasks(inputs, farm, earth, grid, unknowns, start, parameters)
+    plan = _with_tasks(inputs, survey, farm, earth, grid, unknowns, start, parameters)
     drafts = [] if migrating else _drafts(plan)
     return InversionPlan(
-        **vars(plan), freedom=freedom, structure=structure, schedule=schedule, drafts=drafts
+        **vars(plan),
+        freedom=freedom,
+        structure=structure,
+        schedule=schedule,
+        drafts=drafts,
+        screening=screening,
     )
 
 
@@ -137,7 +163,7 @@ def _drafts(plan: Plan) -> list[Task]:
         return []
     pose = np.where(plan.unknowns.solved, np.nan, plan.start)
     accuracy = STEPS.for_engine(keys.engine)
-    drafts = plan_tasks(plan.inputs.survey, plan.earth, pose, accuracy, rock_will_change=True)
+    drafts = plan_tasks(plan.survey, plan.earth, pose, accuracy, rock_will_change=True)
     if min(most_ranks(task.mesh) for task in drafts) < keys.ranks_per_solve:
         return []
     log.info("Steps are taken on draft meshes, corrected to the %s ones", keys.accuracy)
@@ -146,6 +172,7 @@ def _drafts(plan: Plan) -> list[Task]:
 
 def _with_tasks(
     inputs: Inputs,
+    survey: Survey,
     farm: Threads | Ranks,
     earth: Earth,
     grid: Grid,
@@ -166,18 +193,13 @@ def _with_tasks(
         )
     try:
         tasks = plan_tasks(
-            inputs.survey, earth, np.where(unknowns.solved, np.nan, start), accuracy, parameters > 0
+            survey, earth, np.where(unknowns.solved, np.nan, start), accuracy, parameters > 0
         )
     except InputError as error:
         raise job.error("model.seabed", str(error)) from None
-    bundles = bundle(inputs.survey, tasks) if parameters and _inner(job, unknowns) else None
+    bundles = bundle(survey, tasks) if parameters and _inner(job, unknowns) else None
     memory = fit_in_memory(job, farm, grid, parameters, bundles or [[task] for task in tasks])
-    headings, _, tilts, clocks = unknowns.solved.sum(axis=0)
-    others = f", with {tilts} tilts" * bool(tilts) + f", with {clocks} clocks" * bool(clocks)
-    log.info(
-        "Model: %d × %d × %d cells (east, north, down); %d of %d headings to solve%s",
-        *grid.shape[::-1], headings, len(start), others,
-    )  # fmt: skip
+    _describe_unknowns(grid, unknowns)
     largest = max(tasks, key=lambda task: task.cells)
     log.info(
         "Meshes: %d tasks, %d dipoles; the largest is %d × %d × %d cells, solved on %s of them",
@@ -187,4 +209,20 @@ def _with_tasks(
     places = "ranks" if farm.ranks > 1 else "threads" if farm.workers > 1 else "thread"
     count = farm.workers * farm.team_size
     log.info("Memory: about %.1f GiB on this machine, with %d %s", memory / GIB, count, places)
-    return Plan(inputs, earth, grid, unknowns, start, tasks, memory)
+    return Plan(inputs, survey, earth, grid, unknowns, start, tasks, memory)
+
+
+def _describe_unknowns(grid: Grid, unknowns: Unknowns) -> None:
+    counts = unknowns.solved.sum(axis=0)
+    others = {"tilts": counts[ROLL], "clocks": counts[CLOCK], "gains": counts[GAINS].sum()}
+    axes = "east, north"
+    if grid.frame != MAP:
+        axes = f"towards {(grid.frame.azimuth + 90) % 360:.0f}°, across that"
+    log.info(
+        "Model: %d × %d × %d cells (%s, down); %d of %d headings to solve%s",
+        *grid.shape[::-1],
+        axes,
+        counts[HEADING],
+        len(unknowns),
+        "".join(f", with {count} {name}" for name, count in others.items() if count),
+    )

@@ -12,13 +12,18 @@ from typing import Any
 
 import numpy as np
 
+from inversion3d.arrays import Array
+from inversion3d.calibration.channels import Calibration, Channels
 from inversion3d.cluster import lock
 from inversion3d.earth.model import Cells
 from inversion3d.inversion.optimiser import Iterate
-from inversion3d.orientation.verdicts import judge
+from inversion3d.modelling.farm import Farm
 from inversion3d.results.checkpoint import Checkpoint
 from inversion3d.results.run_file import State
 from inversion3d.survey.loss import Loss
+from inversion3d.survey.survey import Survey
+from inversion3d.workflows.held_back import predict_held_back
+from inversion3d.workflows.job_calibration import judge_receivers
 from inversion3d.workflows.journal import Journal
 from inversion3d.workflows.outputs import run_writer
 from inversion3d.workflows.planning import InversionPlan
@@ -53,6 +58,7 @@ class Recorder:
         self.first = min(int(checkpoint.base.get("iteration", 0)), len(history))
         self._replayed: Iterate | None = None
         self._replaying, self._start = bool(history), plan.earth.rock
+        self._last: tuple[Iterate, Array, Calibration] | None = None  # that was written
 
     def report(self, iterate: Iterate) -> None:
         iterate = replace(iterate, number=self.first + iterate.number)
@@ -86,10 +92,30 @@ class Recorder:
         if writing:
             writing.result()
 
-    def close(self, status: str, stop_reason: str) -> None:
+    def held_back(self, farm: Farm) -> dict[str, Any]:
+        """What the last state gains once the data that were held back are predicted."""
+        assert self._last is not None
+        iterate, predicted, calibration = self._last
+        held = predict_held_back(self._plan, farm, iterate.cells, iterate.pose, calibration)
+        if held is None:
+            return {}
+        absent = np.where(held.reason == "receivers", held.predicted, np.nan)
+        channels = self._channels(calibration, predicted, (held.survey, absent))
+        return {"held_back": held, "channels": channels}
+
+    def close(self, status: str, stop_reason: str, **additions: Any) -> None:
         """After the write in hand, and whether or not that fails."""
         self._thread.shutdown()
-        self._writer.close(status, stop_reason)
+        self._writer.close(status, stop_reason, **additions)
+
+    def _channels(
+        self, calibration: Calibration, predicted: Array, *more: tuple[Survey, Array]
+    ) -> Channels:
+        plan = self._plan
+        # A migration need not fit, so no channel is blamed for its misfit.
+        target = np.inf if self._migrating else plan.schedule.target_rms
+        fitted = [(plan.survey, predicted), *more]
+        return calibration.table(plan.inputs.chosen.usable, fitted, target)
 
     def _before_checkpoint(self) -> None:
         # The run file is then never more than a pass behind, and never names a replaced record.
@@ -101,15 +127,18 @@ class Recorder:
         self._writing = self._thread.submit(self._write, iterate, self.journal.passes)
 
     def _write(self, iterate: Iterate, passes: int) -> None:
-        plan, loss, survey = self._plan, self.loss, self._plan.inputs.survey
+        plan, loss, survey = self._plan, self.loss, self._plan.survey
         used, terms = replace(survey, data=survey.data[iterate.rows]), iterate.terms
         predicted = np.full(len(survey.data), complex(np.nan, np.nan))
         predicted[iterate.rows] = part = used.predict(iterate.field, iterate.pose)
         outlier = np.zeros(len(predicted), bool)
         outlier[iterate.rows] = loss.outliers(used, part)
-        found = judge(
-            used.with_data(std=loss.std(used, part)), iterate.field, plan.unknowns, iterate.pose
+        weighted = used.with_data(std=loss.std(used, part))
+        found, calibration = judge_receivers(
+            plan.screening, weighted, iterate.field, plan.unknowns, iterate.pose
         )
+        inliers = np.where(outlier, np.nan, predicted)
+        self._last = iterate, inliers, calibration
         about = self.journal.checkpoint.about
         self._writer.attributes["checkpoint"] = {
             "id": about["id"], "slurm_job": about["slurm_job"], "passes": passes,
@@ -118,6 +147,8 @@ class Recorder:
             State(
                 iterate.cells, found, predicted, terms, outlier=outlier if loss.robust else None,
                 sensitivity=iterate.sensitivity, image=iterate.image, sheet=iterate.sheet,
+                channels=self._channels(calibration, inliers),
+                shared_delay=calibration.timing.shared,
             )
         )  # fmt: skip
         rms, schedule = terms.get("inlier_rms", terms["rms"]), plan.schedule

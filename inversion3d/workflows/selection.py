@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,9 +12,20 @@ from inversion3d.formats.surveys import read_surveys
 from inversion3d.formats.text import quoted, suggestion
 from inversion3d.job.keys import Offsets
 from inversion3d.job.reading import Job
+from inversion3d.survey.dense import spare_frequencies
 from inversion3d.survey.mistakes import DEGREES, in_degrees, suspected_mistakes
-from inversion3d.survey.selection import FREQUENCY_MATCH, Errors, Selection, select
+from inversion3d.survey.selection import (
+    FREQUENCY_MATCH,
+    Errors,
+    Selection,
+    at_frequencies,
+    below_noise_floor,
+    remaining,
+    unwanted_rows,
+    with_std,
+)
 from inversion3d.survey.survey import ALL_CHANNELS, Survey
+from inversion3d.workflows.dense_data import Prepared, prepare
 from inversion3d.workflows.job_poses import with_compasses
 
 log = logging.getLogger(__name__)
@@ -21,9 +33,27 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Chosen:
-    survey: Survey
+    """`recorded` still holds the data that are too weak to fit, since they show dead sensors."""
+
+    recorded: Survey
+    usable: Array  # which of its rows are not too weak
+    held: Array  # for each row, why it is held back from the fit; "" if it is not
     left_out: dict[str, int]
     suspected: list[str]  # mistakes in the file
+    notes: list[str]  # on the defaults that were applied
+
+    @cached_property
+    def survey(self) -> Survey:
+        """The data to fit, or to predict."""
+        return self.recorded.select(self.usable & (self.held == ""))
+
+    @property
+    def held_back(self) -> Array:
+        return self.usable & (self.held != "")
+
+    def without(self, rows: Array, reason: str) -> "Chosen":
+        usable, counts = remaining(self.usable, {reason: rows})
+        return replace(self, usable=usable, left_out=self.left_out | counts)
 
 
 def in_words(counts: dict[str, int]) -> str:
@@ -51,13 +81,7 @@ def choose(
         raise InputError(f"{path}: has no values to fit (real and imag, or amplitude and phase)")
     if in_degrees(survey):
         raise InputError(f"{path}: {DEGREES}")
-    present = np.unique(survey.data.frequency)
-    for frequency in keys.frequencies or []:
-        if not np.isclose(present, frequency, FREQUENCY_MATCH, 0).any():
-            listed = ", ".join(f"{f:g}" for f in present[:20])
-            raise job.error(
-                "survey.frequencies", f"the survey has no {frequency:g} Hz, only {listed}"
-            )
+    _check_frequencies(job, "frequencies", survey)
     excluded, errors = _excluded(job, survey), keys.uncertainty
     if not ellipses:
         excluded["ellipses, which show no orientation"] = survey.data.ellipse
@@ -69,10 +93,54 @@ def choose(
         ),
         excluded, keys.source_spacing,
     )  # fmt: skip
-    kept, unwanted = select(survey, selection, survey.has_values if fitting is None else fitting)
-    if len(kept.data) == 0:
-        raise job.error("survey", f"no data are left of {path}: {in_words(unwanted)}")
-    return Chosen(with_compasses(job, kept), unusable | unwanted, suspected_mistakes(survey))
+    fitting = survey.has_values if fitting is None else fitting
+    wanted, unwanted = remaining(np.ones(len(survey.data), bool), unwanted_rows(survey, selection))
+    # Uncertainties come from the whole survey: they need channels and points that are left out.
+    prepared = Prepared(with_std(survey, selection))
+    if fitting and job.automatic:
+        prepared = prepare(prepared.survey, selection, wanted)
+    wanted, spared = remaining(wanted, prepared.spared)
+    too_weak = {"below the noise floor": below_noise_floor(survey, selection)} if fitting else {}
+    usable, weak = remaining(wanted, too_weak | prepared.too_weak)
+    left_out = unwanted | spared | weak
+    if not usable.any():
+        raise job.error("survey", f"no data are left of {path}: {in_words(left_out)}")
+    held, notes = np.full(len(usable), "", object), prepared.notes
+    if fitting:
+        held, on_harmonics = _held_back(job, survey, usable, prepared.dense)
+        notes = notes + on_harmonics
+    recorded = with_compasses(job, prepared.survey.select(wanted))
+    suspected = suspected_mistakes(survey)
+    return Chosen(recorded, usable[wanted], held[wanted], unusable | left_out, suspected, notes)
+
+
+def _check_frequencies(job: Job, key: str, survey: Survey) -> None:
+    present = np.unique(survey.data.frequency)
+    for frequency in job.value(f"survey.{key}") or []:
+        if not np.isclose(present, frequency, FREQUENCY_MATCH, 0).any():
+            listed = ", ".join(f"{f:g}" for f in present[:20])
+            raise job.error(f"survey.{key}", f"the survey has no {frequency:g} Hz, only {listed}")
+
+
+def _held_back(job: Job, survey: Survey, usable: Array, dense: bool) -> tuple[Array, list[str]]:
+    """For each row, "receivers", "lines", "frequencies" or "", and a note if the choice was ours."""
+    keys, data, notes = job.settings.survey.hold_back, survey.data, []
+    _check_frequencies(job, "hold_back.frequencies", survey)
+    frequencies = keys.frequencies or []
+    if dense and keys.frequencies is None and job.settings.survey.frequencies is None:
+        frequencies = spare_frequencies(data.frequency[usable]).tolist()
+        if frequencies:
+            listed = ", ".join(f"{frequency:.3g}" for frequency in frequencies)
+            notes.append(f"The harmonics at {listed} Hz add little, and are held back")
+    names = survey.receivers.name
+    receivers = _named(job, "hold_back.receivers", keys.receivers, names, "receiver")
+    held = np.full(len(data), "", object)
+    held[at_frequencies(survey, frequencies)] = "frequencies"
+    held[_named(job, "hold_back.lines", keys.lines, data.line, "line")] = "lines"
+    held[receivers[data.receiver]] = "receivers"
+    if not (usable & (held == "")).any():
+        raise job.error("survey.hold_back", "leaves no data to fit")
+    return held, notes
 
 
 def _named(job: Job, key: str, wanted: list[str], names: Array, kind: str) -> Array:

@@ -1,0 +1,1 @@
+"""Finds faulty sensors and clocks, and says what each channel is worth."""

@@ -1,0 +1,40 @@
+"""Tells the clocks that are off from a delay that all receivers share, such as the source's."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from inversion3d.arrays import Array
+
+# Degrees of phase at the highest frequency, below which a delay is not worth naming
+_LEAST_SHARED, _LEAST_ODD = 2.0, 5.0
+_SIGMAS = 3.0, 4.0  # by which a shared delay, and an odd clock, must stand out
+_STD_PER_MAD = 1.4826
+_FEWEST_RECEIVERS = 3  # for a median to mean something
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """In seconds, beyond the clocks that the survey gives."""
+
+    shared: float  # 0 if there is none to speak of
+    usual: float  # the median, however small
+    own: Array  # each receiver's departure from the others; 0 where it is not odd
+
+    @classmethod
+    def of(cls, delays: Array, std: Array, highest_frequency: float) -> Self:
+        """From each receiver's estimate. One with a NaN std does not count."""
+        known, degrees = np.isfinite(std), 360 * highest_frequency
+        if not known.any():
+            return cls(0.0, 0.0, np.zeros(len(delays)))
+        values = delays[known]
+        few = len(values) < _FEWEST_RECEIVERS
+        usual = float(values[np.abs(values).argmin()] if few else np.median(values))
+        scatter = 0.0 if few else _STD_PER_MAD * np.median(np.abs(values - usual))
+        # An error in the earth misleads all receivers alike, so their std does not average out.
+        doubt = max(np.median(std[known]), scatter / np.sqrt(len(values)))
+        shared = abs(usual) > max(_LEAST_SHARED / degrees, _SIGMAS[0] * doubt)
+        limit = np.maximum(_LEAST_ODD / degrees, _SIGMAS[1] * np.fmax(std, scatter))
+        odd = known & (np.abs(delays - usual) > limit)
+        return cls(usual if shared else 0.0, usual, np.where(odd, delays - usual, 0))

@@ -1,0 +1,221 @@
+"""The faults of one receiver's sensors, found by trying each as an explanation of its misfit.
+
+A fault is accepted if it removes more misfit than is left in the channel that it mends. The earth
+seldom passes that test, since its effect changes with offset and frequency, and a gain's does not.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inversion3d.arrays import Array
+from inversion3d.calibration.station import Fit, Station, sensor_signals
+from inversion3d.earth.model import Earth
+from inversion3d.survey.response import GAINS, SENSORS
+from inversion3d.survey.rotation import CLOCK, HEADING, angle_between
+from inversion3d.survey.survey import Columns, Survey
+
+DEAD = 0.1  # the gain below which nothing is recorded
+
+# Gains that count as sound, for each sensor. A resistor under a receiver raises its E.
+_LEAST_SOUND = 0.87
+_GREATEST_SOUND = np.array([1.5, 1.5, 1.5, 1.15, 1.15, 1.15])
+_EARTH_SCALES = 0.5, 2.0  # what a body under a receiver might do to Ex and Ey alike
+_MOST_FAULTS = 4
+_FEWEST_DATA = 12
+_SIGNIFICANT = 40.0  # the least fall in the cost
+_POOR_FIT = 8.0  # a channel's mean cost, from which rewiring is tried; pure noise gives 2
+_REFITTED = 2  # of the most promising faults of each kind
+_DISTORTION = 0.15  # the share by which a faulty sensor's gain may vary with frequency
+_SPOILT = 0.05  # the share of a channel that a faulty sensor must change
+_ANOTHER_HEADING = 10.0  # degrees
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis(Columns):
+    """What the nearest data say of each receiver."""
+
+    pose: Array  # calibrated
+    pose_std: Array
+    turn: Array  # [receiver, (E, B)]: the frame in which the faults lie
+    swapped: Array
+    faulty: Array  # [receiver, sensor]
+    distorted: Array  # the faulty sensors that no single gain describes
+    spoils: Array  # [receiver, sensor, channel]
+    ambiguous: Array  # whether another fault, with another heading, fits as well
+
+    @classmethod
+    def sound(cls, survey: Survey) -> "Diagnosis":
+        """For receivers with calibrated poses, of which the data say nothing."""
+        receivers, none = survey.receivers, np.zeros((len(survey.receivers), SENSORS), bool)
+        return cls(
+            pose=receivers.pose,
+            pose_std=np.nan * receivers.pose,
+            turn=receivers.turn,
+            swapped=receivers.swapped,
+            faulty=none,
+            distorted=none,
+            spoils=none[..., None] & none[:, None],
+            ambiguous=none[:, 0],
+        )
+
+    @property
+    def dropped(self) -> Array:
+        """[receiver, sensor]: those that cannot be corrected."""
+        return self.distorted | (self.faulty & (np.abs(self.pose[:, GAINS]) < DEAD))
+
+
+def is_sound(gains: Array) -> Array:
+    return (gains > _LEAST_SOUND) & (gains < _GREATEST_SOUND)
+
+
+def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
+    """For the nearest data of one receiver with a calibrated pose, which is NaN where unknown.
+    `solved` names the angles that are unknowns. The clock always is one."""
+    if len(survey.data) < _FEWEST_DATA:
+        return Diagnosis.sound(survey)
+    station, solved = Station(survey, earth), solved.copy()
+    solved[:, CLOCK] = True
+    start = station.trial(survey, np.nan_to_num(survey.receivers.pose), solved, station.first_logs)
+    fit = as_built = station.improved(station.turned(start))
+    ambiguous = False
+    for _ in range(_MOST_FAULTS):
+        rewired, in_doubt = _rewirings(station, fit, start)
+        trials = [*_other_gains(station, fit), *rewired, *_other_heading(station, fit)]
+        best = min(map(station.improved, trials), key=_handicapped, default=fit)
+        if not _convincing(fit, fit.cost - best.cost, best.channel_costs):
+            break
+        ambiguous |= in_doubt and _is_reflected(best) and not _is_reflected(fit)
+        fit = best
+    if _like_a_body(fit):
+        fit = as_built
+    return _described(station, fit, ambiguous)
+
+
+def _handicapped(fit: Fit) -> float:
+    """Where explanations tie, a sensor's own fault is likelier than one of a turned channel."""
+    return fit.cost * (1 + 0.02 * np.sum(fit.survey.receivers.turn == 0))
+
+
+def _convincing(before: Fit, fall: float, channel_costs: Array) -> bool:
+    mended = (before.channel_costs - channel_costs).argmax()
+    of_noise = 2 * np.sum(before.survey.data.slot == mended)
+    return bool(fall > max(_SIGNIFICANT, channel_costs[mended], of_noise))
+
+
+def _is_reflected(fit: Fit) -> bool:
+    return bool(fit.survey.receivers.swapped.any() or (fit.pose[:, GAINS] < -DEAD).any())
+
+
+def _like_a_body(fit: Fit) -> bool:
+    """Whether the only faults are like gains in Ex and Ey, as a body under the receiver gives."""
+    x, y = fit.pose[0, GAINS][:2]
+    only_those = np.array_equal(np.flatnonzero(fit.solved[0, GAINS]), [0, 1])
+    within = _EARTH_SCALES[0] < min(x, y) and max(x, y) < _EARTH_SCALES[1]
+    return only_those and within and abs(np.log(x / y)) < 0.2 and not _is_reflected(fit)
+
+
+def _frames(fit: Fit) -> Iterator[tuple[Survey, int]]:
+    """For E and for B, the survey with each frame in which a fault may lie: that of the sensors,
+    and that of the channels if the contractor turned them and no fault has chosen yet."""
+    survey, receivers = fit.survey, fit.survey.receivers
+    for field in np.unique(survey.data.magnetic).astype(int):
+        yield survey, field
+        chosen = fit.solved[0, GAINS].reshape(2, 3)[field, :2].any()
+        if receivers.turn[0, field] and not chosen:
+            turn = np.where(np.arange(2) == field, 0, receivers.turn)
+            yield replace(survey, receivers=replace(receivers, turn=turn)), field
+
+
+def _with_gains(fit: Fit, survey: Survey, gains: dict[int, float]) -> Fit:
+    """The fit with these sensors' gains set, and made unknowns. Its cost is not yet renewed."""
+    pose, solved = fit.pose.copy(), fit.solved.copy()
+    for sensor, gain in gains.items():
+        pose[0, GAINS.start + sensor], solved[0, GAINS.start + sensor] = gain, True
+    return replace(fit, survey=survey, pose=pose, solved=solved)
+
+
+def _other_gains(station: Station, fit: Fit) -> list[Fit]:
+    """The most promising fits with one more sensor's gain, by a linear guess."""
+    linear, guesses = station.linearised(fit), []
+    for survey, field in _frames(fit):
+        signals = sensor_signals(survey, fit.field, fit.pose)
+        for sensor in range(3 * field, 3 * field + 3):
+            if signals[:, sensor].any() and not fit.solved[0, GAINS][sensor]:
+                (change,), _, fall = linear.with_more(signals[:, [sensor]])
+                if fall > _SIGNIFICANT / 2 and not is_sound(np.full(SENSORS, 1 + change))[sensor]:
+                    guesses.append((fall, _with_gains(fit, survey, {sensor: 1 + change})))
+    guesses.sort(key=lambda guess: -guess[0])
+    return [station.renewed(guess) for _, guess in guesses[: 2 * _REFITTED]]
+
+
+def _rewirings(station: Station, fit: Fit, start: Fit) -> tuple[list[Fit], bool]:
+    """The most promising fits with a dead, reversed or swapped sensor, and whether they leave the
+    heading in doubt. They begin at the first earth, which no fault has bent."""
+    counts = np.bincount(fit.survey.data.slot, minlength=SENSORS)
+    if not (fit.channel_costs > _POOR_FIT * counts).any():
+        return [], False
+    fresh, trials = replace(fit, logs=start.logs, field=start.field, pose=fit.pose.copy()), []
+    fresh.pose[:, CLOCK] = start.pose[:, CLOCK]
+    for survey, field in _frames(fit):
+        x, y, z = range(3 * field, 3 * field + 3)
+        feeding = sensor_signals(survey, fit.field, fit.pose).any(axis=0) & ~fit.solved[0, GAINS]
+        faults = [{sensor: gain} for sensor in (x, y, z) if feeding[sensor] for gain in (0.0, -1.0)]
+        if feeding[x] and feeding[y]:
+            faults += [{x: gain, y: gain} for gain in (0.0, -1.0)]
+            swapped = survey.receivers.swapped | (np.arange(2) == field)
+            crossed = replace(survey, receivers=replace(survey.receivers, swapped=swapped))
+            trials.append(_with_gains(fresh, crossed, {x: 1.0, y: 1.0}))
+        trials += [_with_gains(fresh, survey, gains) for gains in faults]
+    trials = sorted((station.turned(trial, clock=False) for trial in trials), key=_handicapped)
+    if not trials:
+        return [], False
+    alike = [trial for trial in trials if trial.cost < 1.1 * trials[0].cost]
+    headings = np.array([trial.pose[0, HEADING] for trial in alike])
+    in_doubt = np.abs(angle_between(headings, headings[0])).max() > _ANOTHER_HEADING
+    return trials[:_REFITTED], bool(in_doubt)
+
+
+def _other_heading(station: Station, fit: Fit) -> list[Fit]:
+    """A heading that is given may be wrong, and no sensor is to be blamed for that."""
+    if fit.solved[0, HEADING] or not fit.survey.paired[0]:
+        return []
+    solved = fit.solved.copy()
+    solved[:, HEADING] = True
+    freed = station.turned(replace(fit, solved=solved), clock=False)
+    about_turn = abs(angle_between(freed.pose[0, HEADING], fit.pose[0, HEADING] + 180))
+    one_field = len(np.unique(fit.survey.data.magnetic)) == 1
+    # With one field, half a turn is two reversed sensors, and those can be corrected.
+    return [] if one_field and about_turn < _ANOTHER_HEADING else [freed]
+
+
+def _described(station: Station, fit: Fit, ambiguous: bool) -> Diagnosis:
+    survey, receivers, gains = fit.survey, fit.survey.receivers, fit.pose[0, GAINS]
+    swapped = np.repeat(receivers.swapped[0], 3) & (np.arange(SENSORS) % 3 < 2)
+    faulty = ~is_sound(gains) | swapped
+    signals, linear = sensor_signals(survey, fit.field, fit.pose), station.linearised(fit)
+    bands = survey.data.frequency[:, None] == np.unique(survey.data.frequency)
+    distorted = np.zeros(SENSORS, bool)
+    for sensor in np.flatnonzero(faulty & (np.abs(gains) > DEAD)):
+        by_band = bands * signals[:, [sensor]]
+        changes, _, fall = linear.with_more(np.c_[by_band, 1j * by_band])
+        worst = np.hypot(*changes.reshape(2, -1)).max() / abs(gains[sensor])
+        distorted[sensor] = worst > _DISTORTION and fall > _SIGNIFICANT
+
+    # A fault spoils a channel by the share of that channel's signal which it changes.
+    in_channel = survey.data.slot[:, None] == np.arange(SENSORS)
+    weighted = np.abs(np.c_[signals, signals.sum(axis=1)] / station.std[:, None]) ** 2
+    powers = weighted.T @ in_channel
+    error = np.where(swapped, 1, np.abs(gains - 1))[:, None]
+    spoils = faulty[:, None] & (error**2 * powers[:-1] > _SPOILT**2 * powers[-1])
+    return Diagnosis(
+        pose=fit.pose,
+        pose_std=np.where(fit.solved, linear.pose_std(), np.nan),
+        turn=receivers.turn,
+        swapped=receivers.swapped,
+        faulty=faulty[None],
+        distorted=distorted[None],
+        spoils=spoils[None],
+        ambiguous=np.array([ambiguous]),
+    )

@@ -1,0 +1,73 @@
+"""The defaults for a densely sampled survey. Each gives way to the job's own key for its matter."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from inversion3d.arrays import Array
+from inversion3d.survey import dense
+from inversion3d.survey.selection import Errors, Selection
+from inversion3d.survey.survey import ALL_CHANNELS, Survey
+from inversion3d.survey.towlines import thinned
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    survey: Survey
+    spared: dict[str, Array] = field(default_factory=dict)  # rows that are not needed, by reason
+    too_weak: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # a sentence for each thing that was done
+    dense: bool = False
+
+
+def prepare(survey: Survey, selection: Selection, wanted: Array) -> Prepared:
+    """For a survey with a std for every datum, of which the job wants these rows. One that is not
+    dense stays as it is."""
+    if not wanted.any():
+        return Prepared(survey)
+    tows, chosen = dense.Tows.of(survey), replace(survey, data=survey.data[wanted])
+    if not dense.is_dense(chosen, tows):
+        return Prepared(survey)
+    notes, spared, too_weak = [], {}, {}
+    if selection.source_spacing is None:
+        spacing = dense.needed_spacing(chosen)
+        spared["thinned out"] = ~thinned(survey.data, spacing)
+        notes.append(
+            f"Source points {tows.spacing:.0f} m apart are thinned to about"
+            f" {round(spacing, -1):.0f} m, which is all that the survey resolves"
+        )
+    own_errors = selection.errors != Errors()
+    if not own_errors and (allowing := dense.with_navigation(survey, tows)) is not survey:
+        survey = allowing
+        notes.append(
+            f"The std allows for {dense.OFFSET_STD:g} m in the offset and"
+            f" {dense.FEATHER_STD:g}° in the wire's direction"
+        )
+    noise = dense.Noise.of(survey, tows)
+    spared["spikes"] = noise.spike
+    if selection.noise_floor == (None, None):
+        too_weak["lost in noise"] = noise.lost
+        if (wanted & noise.lost).any():
+            notes.append(
+                f"Data are left out where their field is under {dense.LEAST_SIGNAL:g} times the"
+                " noise"
+            )
+    if not own_errors:
+        notes += _on_understated_noise(survey, noise, wanted & ~noise.lost)
+        survey = survey.with_data(std=noise.std)
+    return Prepared(survey, spared, too_weak, notes, dense=True)
+
+
+def _on_understated_noise(survey: Survey, noise: dense.Noise, used: Array) -> list[str]:
+    raised, channel = used & noise.understated, survey.data.channel
+    if not raised.any():
+        return []
+    shares = ", ".join(
+        f"{max(raised[used & (channel == k)].mean(), 0.01):.0%} of {ALL_CHANNELS[k]}"
+        for k in np.unique(channel[raised])
+    )
+    factor = np.median((noise.std / survey.data.std)[raised])
+    return [
+        f"The scatter along the tow replaces a std that is plainly too small, in {shares};"
+        f" it is typically {factor:.1f} times as large"
+    ]
