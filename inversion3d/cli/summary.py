@@ -26,7 +26,21 @@ def describe_receivers(rows: list[dict[str, Any]]) -> str:
     return _aligned(table)
 
 
+def describe_faulty_channels(rows: list[dict[str, Any]]) -> str:
+    table = [["Receiver", "Channel", "Gain", "rms", "Verdict"]]
+    for row in rows:
+        if row["verdict"] != "good":
+            gain = f"{row['gain']:.2f} ± {row['gain_std']:.2f}"
+            table.append([row["receiver"], row["channel"], gain, _rms(row["rms"]), row["verdict"]])
+    good = len(rows) + 1 - len(table)
+    return f"Channels: {good} of {len(rows)} are good" + (
+        f"\n{_aligned(table)}" if table[1:] else ""
+    )
+
+
 def describe_run(summary: dict[str, Any]) -> str:
+    from inversion3d.results.evidence import evidence
+
     model, peak = summary["model"], summary["model"]["rho_v_peak"]
     reason = f" ({summary['stop_reason']})" if summary["stop_reason"] else ""
     lines = [
@@ -37,6 +51,7 @@ def describe_run(summary: dict[str, Any]) -> str:
         lines.append(f"Fit:      rms {summary['rms']:.3f}{course * bool(summary['iterations'])}")
     if summary["outliers"] is not None:
         lines.append("          {inlier_rms:.3f} without {outliers:,} outliers".format(**summary))
+    lines += [_aligned([[" " * 8, sentence]]) for sentence in evidence(summary)]
     left_out = "".join(f"; {count:,} {why}" for why, count in summary["left_out"].items())
     lines += [
         f"Data:     {summary['data']:,} used{left_out and '; left out: ' + left_out[2:]}",
@@ -60,6 +75,8 @@ def describe_run(summary: dict[str, Any]) -> str:
     if peak := summary.get("image_peak"):
         lines.append(("Image:    greatest " + place + ", depth {depth:.0f} m").format(**peak))
     lines += ["", describe_receivers(summary["receivers"])]
+    if summary["channels"]:
+        lines += ["", describe_faulty_channels(summary["channels"])]
     return "\n".join(lines)
 
 

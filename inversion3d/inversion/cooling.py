@@ -19,6 +19,10 @@ _SETTLED = 0.003  # as a share of χ²
 _HELD_BACK = 0.15  # as a share of the χ² that still has to go
 _CLOSING_IN = 1.5  # times the target rms, from where the drafts' errors begin to count
 _NEAR_ENOUGH = 1.05  # times the target rms, within which a stall on drafts is final
+_REAL_FIT = 0.15  # a share of χ² that fitting the noise does not remove in one round
+_RELEASED = 3.0  # times λ × roughness, is about the most that a lower λ takes off χ²
+_ROUGHER = 1.2  # the growth in roughness from which a round is worth undoing
+_MISLED = 0.05  # a share of χ², by which the drafts must err for the own meshes to take over
 _DISTANT = 20.0  # degrees between minima that count as two
 
 
@@ -48,35 +52,45 @@ def settle(
 def cool(
     objective: Objective, descent: Descent, point: Point, history: History
 ) -> tuple[Point, StopReason]:
-    misfit = objective.misfit
+    """Each round descends at one weight λ. It ends at the target, or where a lower λ buys no real
+    fit; the last round is then undone, if all that it added was structure."""
+    misfit, smoother = objective.misfit, None
     while True:
-        before, correction = point.chi2, misfit.correction
+        start, correction = point, misfit.correction
         enough = _watch(objective, point, history)
         point, blocked = descent.run(objective, point, history.weight, enough)
         if reason := history.reason:
             return point, reason
         premature = misfit.correction is not correction  # Only the drafts reached the target.
-        slow = before - point.chi2 <= NEGLIGIBLE * point.chi2
+        on_drafts, gain = point.chi2, start.chi2 - point.chi2
+        slow = gain <= _worthwhile(point.chi2, history.fits[-1], history.target)
+        slow |= gain <= NEGLIGIBLE * point.chi2
         if misfit.drafting and (slow or history.fits[-1] < _CLOSING_IN * history.target):
             misfit.confirm(objective.parameters.cells(point.model), point.pose)
             point = objective(point.model, point.pose)
         rms = misfit.loss.rms(misfit.survey, misfit.survey.predict(point.field, point.pose))
-        # Just above the target, half of what is left to gain is worth another round.
-        worthwhile = point.chi2 * min(NEGLIGIBLE, (1 - (history.target / rms) ** 2) / 2)
-        progress = before - point.chi2 > worthwhile
-        penalised = history.weight * point.roughness > worthwhile
+        worthwhile, far = _worthwhile(point.chi2, rms, history.target), _is_far(rms, history.target)
+        progress = start.chi2 - point.chi2 > worthwhile
+        penalised = history.weight * point.roughness * (_RELEASED if far else 1) > worthwhile
+        misled = misfit.drafting and abs(point.chi2 - on_drafts) > _MISLED * point.chi2
         if misfit.drafting and rms <= history.target:
             history.accept(objective, point.model, point.pose, point.field)
-        elif premature and point.chi2 < before:
+        elif premature and point.chi2 < start.chi2:
             continue
         elif (turned := _leave_false_minima(objective, point)) is not None:
             point = objective(point.model, turned)
             history.accept(objective, point.model, point.pose, point.field)
         elif progress and (penalised or blocked):
+            smoother = point if penalised else None
             history.weight /= _COOLING if penalised else 1
+        elif far and not misled and not (blocked and misfit.drafting):
+            only_structure = smoother is start and point.roughness > _ROUGHER * start.roughness
+            if only_structure and not progress:
+                point, history.weight = start, history.weight * _COOLING
+            return _end_at_the_noise(objective, point, history, moved=point is start)
         elif not misfit.drafting:
             return point, "stall"
-        elif rms < _NEAR_ENOUGH * history.target and not premature:
+        elif not (far or premature):
             history.accept(objective, point.model, point.pose, point.field)
             return point, history.reason or "stall"
         else:
@@ -84,6 +98,34 @@ def cool(
             point = objective(point.model, point.pose)
         if reason := history.reason:
             return point, reason
+
+
+def _is_far(rms: float, target: float) -> bool:
+    return rms >= _NEAR_ENOUGH * target
+
+
+def _worthwhile(chi2: float, rms: float, target: float) -> float:
+    """The fall in χ² for which another round is worth its structure.
+
+    Just above the target, that is half of what is left to gain. Further off, a round must bring the
+    target within reach or else fit clearly better: a std that is too small lets noise be fitted too.
+    """
+    excess = 1 - (target / rms) ** 2
+    return chi2 * (
+        min(_REAL_FIT, excess / 3) if _is_far(rms, target) else min(NEGLIGIBLE, excess / 2)
+    )
+
+
+def _end_at_the_noise(
+    objective: Objective, point: Point, history: History, moved: bool
+) -> tuple[Point, StopReason]:
+    """Makes this point the last iterate, with the fields of the job's own meshes."""
+    misfit, field = objective.misfit, point.field
+    if misfit.drafting:
+        field = misfit.confirm(objective.parameters.cells(point.model), point.pose)
+    if moved or misfit.drafting:
+        history.accept(objective, point.model, point.pose, field)
+    return point, history.reason or "stall"
 
 
 def _watch(objective: Objective, start: Point, history: History) -> Callable[[Point], bool]:

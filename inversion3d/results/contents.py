@@ -30,14 +30,17 @@ class Contents:
     receivers: Group
     data: Group
     history: Group  # without the models
+    channels: Group
+    held_back: Group  # as `data`
 
     @classmethod
     def read(cls, path: Path) -> Self:
         with reading(path) as file:
             history, summary = file["history"], summary_of(file)
             moved = ("rho_h", "rho_v") if summary["iterations"] else ()
-            migration, sheet, layers = (
-                read_arrays(file.get(name, {})) for name in ("migration", "sheet", "layers")
+            migration, sheet, layers, channels, held_back = (
+                read_arrays(file.get(name, {}))
+                for name in ("migration", "sheet", "layers", "channels", "held_back")
             )
             by_iteration = {
                 name: values[:]
@@ -47,7 +50,8 @@ class Contents:
             return cls(
                 path, dict(file.attrs), summary, read_arrays(file["model"]),
                 {name: history[name][0] for name in moved}, migration, sheet, layers,
-                receiver_columns(file), read_arrays(file["data"]), by_iteration,
+                receiver_columns(file), read_arrays(file["data"]), by_iteration, channels,
+                held_back,
             )  # fmt: skip
 
     @property

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from inversion3d.arrays import Array
 from inversion3d.results.contents import Contents
 from inversion3d.results.model_panels import (
     KM,
@@ -14,6 +15,7 @@ from inversion3d.results.model_panels import (
 )
 from inversion3d.results.scene import Scene
 from inversion3d.results.summary import POSE_UNITS
+from inversion3d.survey.rotation import angle_between
 
 POSE_LABELS = {
     "heading": "Heading (° from north)",
@@ -65,14 +67,49 @@ def draw_receiver_rms(axes: Axes, run: Contents) -> None:
     legend_above(axes)
 
 
+def draw_gains(axes: Axes, run: Contents) -> None:
+    """Each channel's gain. Those with a fault are ringed."""
+    place = {name: k for k, name in enumerate(run.receivers["name"])}
+    rows = [row for row in run.summary["channels"] if row["receiver"] in place]
+    for channel in dict.fromkeys(row["channel"] for row in rows):
+        own = [row for row in rows if row["channel"] == channel]
+        x, gains = [place[row["receiver"]] for row in own], [row["gain"] for row in own]
+        axes.plot(x, gains, "o" if channel[0] == "E" else "s", markersize=3.5, label=channel)
+    for row in rows:
+        if row["verdict"].endswith(("corrected", "dropped")):
+            axes.plot(place[row["receiver"]], row["gain"], "o", mfc="none", color="k", markersize=9)
+    axes.set_ylabel("Gain (faults are ringed)")
+    _receiver_axis(axes, run)
+    legend_above(axes)
+
+
+def _first_headings(run: Contents) -> tuple[Array, str] | None:
+    """What the headings are compared with: the survey's readings, or else the run's start."""
+    given = dict(zip(run.data["receiver"], run.data["rx_heading"], strict=True))
+    readings = np.array([given.get(name, np.nan) for name in run.receivers["name"]])
+    if not run.receivers["heading_solved"].any():
+        return None
+    if np.isfinite(readings).all():
+        return readings, "Heading less the survey's (°)"
+    if run.summary["iterations"]:
+        return run.history["heading"][0], "Heading less its start (°)"
+    return None
+
+
 def draw_pose(axes: Axes, run: Contents, name: str) -> None:
-    """One part of every receiver's pose. What is undetermined gets a band, and no value."""
+    """One part of every receiver's pose. What is undetermined gets a band, and no value.
+
+    Headings are drawn as changes where they can be, since a full turn would hide their std.
+    """
     receivers, factor = run.receivers, POSE_UNITS[name][0]
     solved, unsure = receivers[f"{name}_solved"], receivers[f"{name}_undetermined"]
     place, value, known = np.arange(len(solved)), factor * receivers[name], solved & ~unsure
-    if known.any() and run.summary["iterations"]:
+    first = _first_headings(run) if name == "heading" else None
+    if first:
+        value = angle_between(value, first[0])
+        axes.axhline(0, color="0.7", linewidth=0.6, zorder=0)
+    elif known.any() and run.summary["iterations"]:
         start = factor * run.history[name][0][known]
-        start = start % 360 if name == "heading" else start
         axes.plot(place[known], start, "_", color="grey", markersize=10, label="start")
     if known.any():
         std = factor * receivers[f"{name}_std"][known]
@@ -82,9 +119,10 @@ def draw_pose(axes: Axes, run: Contents, name: str) -> None:
     for count, k in enumerate(place[unsure]):
         label = None if count else "undetermined"
         axes.axvspan(k - 0.35, k + 0.35, color="C3", alpha=0.18, linewidth=0, label=label)
-    axes.set_ylabel(POSE_LABELS[name])
+    axes.set_ylabel(first[1] if first else POSE_LABELS[name])
     if name == "heading":
-        axes.set(ylim=(-15, 375), yticks=range(0, 361, 90))
+        if not first:
+            axes.set(ylim=(-15, 375), yticks=range(0, 361, 90))
         legend_above(axes)
     _receiver_axis(axes, run)
 

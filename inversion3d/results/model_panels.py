@@ -12,7 +12,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from inversion3d.arrays import Array
 from inversion3d.results.quantities import QUANTITIES, Quantity, log_ticks
-from inversion3d.results.scene import SEA, VEIL, VEIL_OPACITY, Cut, Scene
+from inversion3d.results.scene import SEA, VEIL, VEIL_OPACITY, Cut, Scene, Towline
 
 KM = 1e-3
 NAMED_RECEIVERS = 30  # more names than this would hide each other
@@ -139,9 +139,26 @@ def draw_volume(
         draw_section(axes, scene, name, scene.cut_at(axis, index), scale)
         mark(KM * scene.model[axis][index], color="w", gapcolor="k", linestyle="--", linewidth=0.7)
     draw_colour_bar([plan, *sections.values()], scale, QUANTITIES[name].label)
+    _note_fading([plan, *sections.values()][-1], scene)
+
+
+def draw_line_sections(panels: dict[str, Axes], scene: Scene, line: Towline) -> None:
+    """A section along a towline for each volume that is named, all on the first one's scale."""
+    first, cut = next(iter(panels)), scene.cut_along(line)
+    scale = colour_scale(QUANTITIES[first], scene.limits(first))
+    for name, axes in panels.items():
+        draw_section(axes, scene, name, cut, scale)
+        title = f"{QUANTITIES[name].meaning}, {cut.title[0].lower()}{cut.title[1:]}"
+        axes.set_title(short(title, 80), parse_math=False)
+        axes.label_outer()
+    label = "Resistivity (Ωm)" if len(panels) > 1 else QUANTITIES[first].label
+    draw_colour_bar(list(panels.values()), scale, label)
+    _note_fading(axes, scene)
+
+
+def _note_fading(axes: Axes, scene: Scene) -> None:
     if scene.fade.any():
-        last = [plan, *sections.values()][-1]
-        last.annotate(
+        axes.annotate(
             "Faded where the data see little", (1, 0), (-4, 4), "axes fraction", "offset points",
             ha="right", fontsize=8, color="0.25", path_effects=_HALO,
         )  # fmt: skip

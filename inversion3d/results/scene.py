@@ -114,6 +114,17 @@ class Scene:
         return sorted(lines, key=lambda line: line.name)
 
     @cached_property
+    def line(self) -> Towline | None:
+        """The longest towline, if the whole survey lies along it."""
+        straight = [line for line in self.towlines if line.straight]
+        if not straight:
+            return None
+        line = max(straight, key=lambda line: np.hypot(*(line.points[-1] - line.points[0])))
+        start, end = line.points[[0, -1]] @ [1, 1j]
+        places = np.vstack([self.places, *(other.points for other in self.towlines)]) @ [1, 1j]
+        return line if np.ptp(((places - start) / (end - start)).imag) < _STRAIGHT else None
+
+    @cached_property
     def view(self) -> dict[str, tuple[float, float]]:
         """Each axis's ends: the survey with a margin, and down to where no datum reaches."""
         points = np.vstack([self.places, *(line.points for line in self.towlines)])

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from inversion3d.results.stored import AXES, POSE_COLUMNS, reading, receiver_columns
+from inversion3d.results.stored import AXES, POSE_COLUMNS, read_arrays, reading, receiver_columns
 
 if TYPE_CHECKING:
     from inversion3d.arrays import Array
@@ -117,6 +117,43 @@ def _receivers(file: h5py.File) -> list[dict[str, Any]]:
     return rows
 
 
+def _channels(file: h5py.File) -> list[dict[str, Any]]:
+    columns = read_arrays(file.get("channels", {}))
+    columns.pop("row", None)
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    plain = ([number(x) if isinstance(x, float) else x for x in row] for row in rows)
+    return [dict(zip(columns, row, strict=True)) for row in plain]
+
+
+def _held_back(file: h5py.File) -> list[dict[str, Any]]:
+    """For each kind of data that was held back, its rms beside the fitted one, by channel too."""
+    if "held_back" not in file:
+        return []
+    held, fitted = read_arrays(file["held_back"]), inlier_residuals(file["data"])
+    misses, fitted_channel, rows = residuals(held), file["data/channel"].asstr()[:], []
+
+    def rms(values: Array) -> float | None:
+        return number(rms_by(np.zeros(len(values), int), values, 1)[0])
+
+    for kind in dict.fromkeys(held["reason"]):
+        own = held["reason"] == kind
+        channels = {
+            name: {
+                "rms": rms(misses[own & (held["channel"] == name)]),
+                "fitted_rms": rms(fitted[fitted_channel == name]),
+            }
+            for name in sorted(set(held["channel"][own]), key=lambda name: (name[0] != "E", name))
+        }
+        column = {"receivers": "receiver", "lines": "line", "frequencies": "frequency"}[kind]
+        row = {
+            "kind": kind,
+            "names": sorted(set(held[column][own].tolist())),
+            "data": int(own.sum()),
+        }
+        rows.append(row | {"rms": rms(misses[own]), "channels": channels})
+    return rows
+
+
 def place_of(model: Mapping[str, Any], cell: Any) -> dict[str, float]:
     return {name: float(model[name][k]) for name, k in zip(AXES[-len(cell) :], cell, strict=True)}
 
@@ -168,6 +205,10 @@ def summary_of(file: h5py.File) -> dict[str, Any]:
         "model": _model(file["model"]),
         **_anomaly(file),
         "receivers": _receivers(file),
+        "channels": _channels(file),
+        "shared_delay": float(attributes.get("shared_delay", 0)) or None,
+        "held_back": _held_back(file),
+        "notes": str(attributes.get("notes", "")).splitlines(),
     }
 
 

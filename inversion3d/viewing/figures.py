@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from inversion3d.arrays import Array
@@ -21,6 +21,7 @@ from inversion3d.results.summary import parts_shown
 from inversion3d.viewing.choices import require
 from inversion3d.viewing.curves import KEYS, Curves, field_unit
 from inversion3d.viewing.misfits import MISFIT_COLOURS, Misfits
+from inversion3d.viewing.pseudosections import AMPLITUDE_LABEL, pseudosections
 
 
 def figures_of(scene: Scene) -> dict[str, Callable[..., Figure]]:
@@ -33,6 +34,7 @@ def figures_of(scene: Scene) -> dict[str, Callable[..., Figure]]:
         "layers": _layers if run.layers else None,
         "data": _data,
         "misfit": _misfit if run.observed else None,
+        "pseudosection": _pseudosection if pseudosections(scene) else None,
         "convergence": _convergence if run.summary["iterations"] else None,
         "orientations": _orientations,
     }
@@ -198,6 +200,45 @@ def _misfit(scene: Scene) -> Figure:
     histogram.plot(*misfits.expected(), "k", linewidth=1, label="pure noise")
     histogram.set(xlabel="Residual (std)", ylabel="Count")
     histogram.legend(frameon=False)
+    return figure
+
+
+def _pseudosection(
+    scene: Scene,
+    *,
+    line: str | None = None,
+    field: str | None = None,
+    frequency: float | None = None,
+) -> Figure:
+    """By default of the first line, E, and the lowest frequency."""
+    left = pseudosections(scene)
+    for key, wanted in {"line": line, "field": field, "frequency": frequency}.items():
+        offered = list(dict.fromkeys(getattr(section, key) for section in left))
+        if key == "frequency" and frequency is not None:
+            wanted = next((f for f in offered if np.isclose(f, frequency, 1e-2, 0)), frequency)
+        if wanted is not None:
+            require(scene.run, key, wanted, offered)
+            left = [section for section in left if getattr(section, key) == wanted]
+    section, figure = left[0], _figure(13, 6)
+    contrast, worst = section.contrast, Misfits.of(scene.run).limits[1]
+    panels = (
+        (
+            section.amplitude,
+            ScalarMappable(LogNorm(1 / contrast, contrast), "RdBu_r"),
+            AMPLITUDE_LABEL,
+        ),
+        (section.rms, ScalarMappable(Normalize(0, worst), MISFIT_COLOURS), "rms"),
+    )
+    for axes, (values, scale, label) in zip(figure.subplots(1, 2), panels, strict=True):
+        axes.scatter(
+            KM * section.midpoint, KM * section.offset, 28, scale.to_rgba(values), "s", lw=0
+        )
+        axes.set(xlabel=f"{section.axis} (km)", ylabel="Offset (km)", facecolor="#e9edf2")
+        model_panels.draw_colour_bar([axes], scale, label)
+    title = f"{section.field} at {section.frequency:.3g} Hz"
+    figure.suptitle(
+        f"{title}, line {short(section.line, 30)}" if section.line else title, parse_math=False
+    )
     return figure
 
 

@@ -140,8 +140,17 @@ def _of_fit(run: Contents, misfits: Misfits) -> Iterator[Finding]:
 
 def _of_receivers(run: Contents) -> Iterator[Finding]:
     doubted = [row for row in run.summary["receivers"] if row["verdict"] not in (GOOD, GIVEN)]
+    faulty = [row for row in run.summary["channels"] if row["verdict"] != GOOD]
     for row in doubted[:_NAMED]:
-        yield Finding(f"Receiver {row['name']}: {row['verdict']}.", "orientations")
+        of_sensors = any(channel["receiver"] == row["name"] for channel in faulty)
+        section = "channels" if of_sensors else "orientations"
+        yield Finding(f"Receiver {row['name']}: {row['verdict']}.", section)
+    named = {row["name"] for row in doubted}
+    if others := [row for row in faulty if row["receiver"] not in named]:
+        words = _listed(
+            [f"{row['channel']} of {row['receiver']} ({row['verdict']})" for row in others]
+        )
+        yield Finding(f"Channels in doubt: {words}.", "channels")
     if rest := doubted[_NAMED:]:
         yield Finding(f"{counted(len(rest), 'more receiver')} with such a verdict.", "orientations")
 

@@ -1,6 +1,7 @@
 """A run's tables, each as columns of one length. What is undetermined is NaN."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -39,6 +40,10 @@ def outliers(run: Contents) -> Group:
     return {name: values[rows] for name, values in (columns | {"residual": size}).items()}
 
 
+def channels(run: Contents) -> Group:
+    return {name: values for name, values in run.channels.items() if name != "row"}
+
+
 def history(run: Contents) -> Group:
     return {name: values for name, values in run.history.items() if values.ndim == 1}
 
@@ -70,6 +75,10 @@ def tables_of(scene: Scene) -> dict[str, Callable[[], Group]]:
         tables[name] = partial(_gridded, run, {name: values})
     if run.summary["outliers"] is not None:
         tables["outliers"] = lambda: outliers(run)
+    if run.channels:
+        tables["channels"] = lambda: channels(run)
+    if run.held_back:
+        tables["held_back"] = lambda: data(replace(run, data=run.held_back))
     if run.layers:
         tables["layers"] = lambda: _layers(run)
     return tables

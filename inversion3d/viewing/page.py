@@ -13,6 +13,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs  # type: ignore[import-untyped]
 
 from inversion3d.results.contents import Contents
+from inversion3d.results.evidence import evidence, held_back_in_words
 from inversion3d.results.picture import KINDS
 from inversion3d.results.scene import FAINT_SHEET, Scene
 from inversion3d.results.summary import estimate, job_keys, parts_shown
@@ -20,7 +21,7 @@ from inversion3d.viewing import findings, frames
 from inversion3d.viewing.misfits import Misfits
 from inversion3d.viewing.page_data import page_data
 
-_SCRIPTS = "unpack", "plots", "model", "data", "misfit", "orientations", "start"
+_SCRIPTS = "unpack", "plots", "model", "data", "misfit", "pseudosections", "orientations", "start"
 _LISTED_OUTLIERS = 200
 
 
@@ -80,6 +81,9 @@ def page(run: Contents) -> str:
         fit=findings.fit(run),
         stop=findings.stop(run),
         anomaly=findings.anomaly(scene),
+        evidence=evidence(run.summary),
+        held_back_in_words=held_back_in_words,
+        along_a_line=scene.line is not None,
         findings=findings.findings(scene, misfits),
         tiles=_tiles(run),
         body=[float(f"{length:.2g}") for length in scene.body]

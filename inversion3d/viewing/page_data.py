@@ -19,6 +19,7 @@ from inversion3d.results.summary import POSE_UNITS, number, parts_shown
 from inversion3d.viewing.curves import Curves, field_unit
 from inversion3d.viewing.misfits import MISFIT_COLOURS, Misfits
 from inversion3d.viewing.packing import packed
+from inversion3d.viewing.pseudosections import AMPLITUDE_LABEL, pseudosections
 
 _VOLUME_BYTES = 12e6  # leaves room under 20 MB for the plotting library and the data
 _MOST_CELLS = 4e6  # a browser holds every volume in memory
@@ -28,6 +29,7 @@ _POINT_STEPS = {
     "offset": 0.1, "std": 1e-3, "amplitude": 1e-4, "phase": 0.01, "residual": 0.01,
     "outlier": 1, "joined": 1,
 }  # fmt: skip
+_PSEUDOSECTION_STEPS = {"receiver": 1, "midpoint": 1, "offset": 1, "amplitude": 1e-3, "rms": 0.01}
 
 
 def plain(value: Any) -> Any:
@@ -56,6 +58,7 @@ def page_data(scene: Scene, misfits: Misfits | None) -> dict[str, Any]:
             "layers": run.layers and run.layers | {"edges": layer_edges(run.layers["top"])},
             "curves": _curves(Curves.of(run)),
             "misfits": misfits and _misfits(misfits),
+            "pseudosections": _pseudosections(scene),
             "outliers": _outliers(run) if run.summary["outliers"] else None,
             "history": _history(run) if run.summary["iterations"] else None,
         }
@@ -154,6 +157,19 @@ def _curves(curves: Curves) -> dict[str, Any]:
 
 def _misfits(misfits: Misfits) -> dict[str, Any]:
     return asdict(misfits) | {"expected": misfits.expected(), "colours": _colours(MISFIT_COLOURS)}
+
+
+def _pseudosections(scene: Scene) -> dict[str, Any] | None:
+    sections = []
+    for section in pseudosections(scene):
+        about = {name: getattr(section, name) for name in ("line", "frequency", "field", "axis")}
+        points = {
+            name: packed(getattr(section, name), step, logarithmic=name == "amplitude")
+            for name, step in _PSEUDOSECTION_STEPS.items()
+        }
+        sections.append(about | {"contrast": section.contrast, "points": points})
+    shown = {"sections": sections, "colours": _colours("RdBu_r"), "label": AMPLITUDE_LABEL}
+    return shown if sections else None
 
 
 def _outliers(run: Contents) -> dict[str, Any]:

@@ -54,16 +54,22 @@ class Run:
         return pd.DataFrame(frames.data(self._contents))
 
     @cached_property
+    def channels(self) -> pd.DataFrame:
+        """Each channel's gain, rms and verdict. It is empty for a run that judged none."""
+        return pd.DataFrame(frames.channels(self._contents))
+
+    @cached_property
     def history(self) -> pd.DataFrame:
         """By iteration: rms and the objective's terms."""
         return pd.DataFrame(frames.history(self._contents)).set_index("iteration")
 
     def figure(self, name: str = "overview", **options: Any) -> "Figure":
         """One of the report's plots: "overview", the name of a volume or a map of `model`,
-        "layers", "data", "misfit", "convergence" or "orientations".
+        "layers", "data", "misfit", "pseudosection", "convergence" or "orientations".
 
         A volume takes `depth`, `northing`, `easting` or `line`, and the colours' `limits`.
-        "data" takes `receiver`, `line`, `frequency` and `channel`.
+        "data" takes `receiver`, `line`, `frequency` and `channel`. "pseudosection" takes `line`,
+        `field` ("E" or "B") and `frequency`.
         """
         from inversion3d.viewing.figures import figures_of
 

@@ -10,7 +10,9 @@ import numpy as np
 from inversion3d.cluster.farm import Ranks, Threads, run_on_all_ranks
 from inversion3d.job.reading import read_job
 from inversion3d.workflows.forecast import forecast, rehearse, seconds_per_cost
+from inversion3d.workflows.job_calibration import faults_found
 from inversion3d.workflows.modelling_error import modelling_error
+from inversion3d.workflows.planning import InversionPlan
 from inversion3d.workflows.quality import write_quality_files
 from inversion3d.workflows.time_left import in_words
 
@@ -27,7 +29,8 @@ def check(
 ) -> dict[str, Any]:
     """Validate a job as `invert` would, or as `forward` would if its survey has no values.
 
-    Returns the survey's and the meshes' sizes, and a forecast from one timed task.
+    Returns the survey's and the meshes' sizes, the faults that its nearest data show, and a
+    forecast from a few timed tasks.
     With `accuracy`, a few tasks are also solved on finer meshes, to measure the modelling error.
     Only `plot` and `updown` write: pictures of the data, and their up- and down-going parts.
     """
@@ -60,6 +63,8 @@ def check(
             "receivers": len(inputs.survey.receivers),
             "frequencies": np.unique(inputs.survey.data.frequency).tolist(),
             "left_out": inputs.left_out,
+            "notes": inputs.chosen.notes,
+            **(faults_found(plan.screening) if isinstance(plan, InversionPlan) else {}),
             "model_shape": list(plan.grid.shape),
             "tasks": len(plan.tasks),
             "largest_mesh_cells": max(task.cells for task in plan.tasks),

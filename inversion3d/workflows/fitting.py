@@ -17,6 +17,7 @@ from inversion3d.inversion.optimiser import Inversion, StopReason
 from inversion3d.job.reading import Job
 from inversion3d.orientation.verdicts import GIVEN, GOOD
 from inversion3d.results.checkpoint import checkpoint_path
+from inversion3d.results.evidence import evidence
 from inversion3d.results.picture import draw_run
 from inversion3d.results.summary import summarise
 from inversion3d.results.tables import write_orientations, write_outliers
@@ -29,14 +30,14 @@ log = logging.getLogger(__name__)
 
 _IN_WORDS = {
     "target": "the target rms is reached",
-    "stall": "the fit has stalled above the target",
+    "stall": "more structure buys no real fit",
     "iteration limit": "the iteration limit is reached",
 }
 
 
 def fit(
     job: Job,
-    planner: Callable[[], InversionPlan],
+    planner: Callable[[Job], InversionPlan],
     farm: Threads | Ranks,
     command: str,
     overwrite: bool,
@@ -48,7 +49,7 @@ def fit(
         if earlier.complete:
             log.info("%s is finished already", output)
         else:
-            plan = planner()
+            plan = planner(replace(job, automatic=earlier.automatic))
             with stopping.on_signals():
                 _continue(plan, farm, command, output, earlier)
         if _conclude(output) != "iteration limit" or command == "migrate":
@@ -119,6 +120,8 @@ def _conclude(output: Path) -> str:
         "Stopped at rms %.3f after %d iterations: %s",
         summary["inlier_rms"] or summary["rms"], summary["iterations"], _IN_WORDS[reason],
     )  # fmt: skip
+    for sentence in evidence(summary):
+        log.info("%s", sentence)
     for row in summary["receivers"]:
         if row["verdict"] not in (GOOD, GIVEN):
             log.warning("Receiver %s: %s", quoted(row["name"]), row["verdict"])

@@ -15,6 +15,7 @@ _SAME_PHYSICS = {"layered", "petsc"}
 def identity(job: Job, command: str) -> dict[str, Any]:
     return {
         "command": command,
+        "automatic": job.automatic,
         "settings": json.loads(json.dumps(job.settings.model_dump(), default=str)),
         "checksums": {key: checksum(path) for key, path in job.inputs().items()},
     }

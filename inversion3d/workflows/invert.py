@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from inversion3d.cluster.farm import Ranks, Threads, run_on_all_ranks
-from inversion3d.job.reading import read_job
+from inversion3d.job.reading import Job, read_job
 from inversion3d.workflows.fitting import fit
 from inversion3d.workflows.inputs import read_inputs
 from inversion3d.workflows.planning import InversionPlan, plan_inversion
@@ -30,8 +30,8 @@ def invert(
     def run(farm: Threads | Ranks) -> Path:
         parsed = read_job(job, overrides)
 
-        def planner() -> InversionPlan:
-            return plan_inversion(read_inputs(parsed, fitting=True), farm)
+        def planner(job: Job) -> InversionPlan:
+            return plan_inversion(read_inputs(job, fitting=True), farm)
 
         return fit(parsed, planner, farm, "invert", overwrite, resume)
 

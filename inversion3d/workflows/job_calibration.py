@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from inversion3d.job.reading import Job
 from inversion3d.modelling.farm import Farm
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.orientation.verdicts import GIVEN, GOOD, Orientations, judge
+from inversion3d.results.evidence import shared_delay_in_words
 from inversion3d.survey.response import GAINS, is_calibrated, with_gains
 from inversion3d.survey.rotation import ANGLES, CLOCK, POSE
 from inversion3d.survey.survey import Survey
@@ -28,10 +30,8 @@ def screen(inputs: Inputs, farm: Farm) -> Screening:
     if job.settings.calibration.solve == "none" or not job.automatic:
         return Screening.skipped(recorded)
     screening = Screening.of(recorded, inputs.earth, solved_by(job, recorded), farm)
-    faults = Calibration.screened(screening).receiver_faults()
-    for name, words in zip(recorded.receivers.name, faults, strict=True):
-        if words:
-            log.warning("Screening of receiver %s: %s", quoted(name), words)
+    for name, words in faults_found(screening)["faults"].items():
+        log.warning("Screening of receiver %s: %s", quoted(name), words)
     if screening.timing.shared:
         log.warning("Screening: %s", shared_delay_in_words(screening.timing.shared))
     elif not screening.found_any:
@@ -39,10 +39,13 @@ def screen(inputs: Inputs, farm: Farm) -> Screening:
     return screening
 
 
-def shared_delay_in_words(delay: float) -> str:
-    return (
-        f"all receivers share a delay of {1000 * delay:+.1f} ms, which may be the source's timing"
+def faults_found(screening: Screening) -> dict[str, Any]:
+    """As plain values: the faults by receiver, and the delay that all share, in seconds."""
+    words = Calibration.screened(screening).receiver_faults()
+    faults = dict(
+        zip(screening.survey.receivers.name[words != ""], words[words != ""], strict=True)
     )
+    return {"faults": faults, "shared_delay": screening.timing.shared or None}
 
 
 def without_channels(inputs: Inputs, dropped: Array) -> Inputs:

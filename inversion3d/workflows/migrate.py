@@ -30,7 +30,7 @@ def migrate(
 
     def run(farm: Threads | Ranks) -> Path:
         parsed = read_job(job, overrides)
-        return fit(parsed, partial(_plan, parsed, farm), farm, "migrate", overwrite, resume)
+        return fit(parsed, partial(_plan, farm=farm), farm, "migrate", overwrite, resume)
 
     return run_on_all_ranks(run, resumable=True)
 

@@ -42,6 +42,14 @@ class Earlier:
     def history(self) -> list[dict[str, Any]]:
         return self.run.history if self.run else []
 
+    @property
+    def automatic(self) -> bool:
+        """A run that was begun before jobs chose their own data, axes and calibration goes on
+        without them, so that its grid and its checkpoint still suit it."""
+        if self.checkpoint is not None:
+            return bool(self.checkpoint.about.get("automatic", False))
+        return self.run is None or bool(self.run.attributes.get("automatic", False))
+
 
 def find_earlier(job: Job, command: str, output: Path, overwrite: bool = False) -> Earlier:
     """With `overwrite`, only a run that this same Slurm job began counts."""
