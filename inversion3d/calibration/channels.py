@@ -15,7 +15,7 @@ from inversion3d.survey.response import GAINS, SENSORS, sensor_paths
 from inversion3d.survey.rotation import CLOCK
 from inversion3d.survey.survey import ALL_CHANNELS, CHANNELS, Columns, Survey
 
-_POOR_FIT = 2.5  # times the usual channel's rms, and the target
+_POOR_FIT = 3.0  # times the usual channel's rms, and the target
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from inversion3d.survey.response import GAINS, SENSORS
 from inversion3d.survey.rotation import CLOCK, HEADING, angle_between
 from inversion3d.survey.survey import Columns, Survey
 
-DEAD = 0.1  # the gain below which nothing is recorded
+DEAD, _TOO_WEAK = 0.05, 0.2  # gains below which nothing is recorded, and too little to correct
 
 # Gains that count as sound, for each sensor. A resistor under a receiver raises its E.
 _LEAST_SOUND = 0.87
@@ -63,7 +63,7 @@ class Diagnosis(Columns):
     @property
     def dropped(self) -> Array:
         """[receiver, sensor]: those that cannot be corrected."""
-        return self.distorted | (self.faulty & (np.abs(self.pose[:, GAINS]) < DEAD))
+        return self.distorted | (self.faulty & (np.abs(self.pose[:, GAINS]) < _TOO_WEAK))
 
 
 def is_sound(gains: Array) -> Array:
@@ -105,7 +105,7 @@ def _convincing(before: Fit, fall: float, channel_costs: Array) -> bool:
 
 
 def _is_reflected(fit: Fit) -> bool:
-    return bool(fit.survey.receivers.swapped.any() or (fit.pose[:, GAINS] < -DEAD).any())
+    return bool(fit.survey.receivers.swapped.any() or (fit.pose[:, GAINS] < -_TOO_WEAK).any())
 
 
 def _like_a_body(fit: Fit) -> bool:
@@ -196,12 +196,14 @@ def _described(station: Station, fit: Fit, ambiguous: bool) -> Diagnosis:
     faulty = ~is_sound(gains) | swapped
     signals, linear = sensor_signals(survey, fit.field, fit.pose), station.linearised(fit)
     bands = survey.data.frequency[:, None] == np.unique(survey.data.frequency)
-    distorted = np.zeros(SENSORS, bool)
-    for sensor in np.flatnonzero(faulty & (np.abs(gains) > DEAD)):
+    distorted, pose = np.zeros(SENSORS, bool), fit.pose.copy()
+    for sensor in np.flatnonzero(faulty):
         by_band = bands * signals[:, [sensor]]
         changes, _, fall = linear.with_more(np.c_[by_band, 1j * by_band])
-        worst = np.hypot(*changes.reshape(2, -1)).max() / abs(gains[sensor])
-        distorted[sensor] = worst > _DISTORTION and fall > _SIGNIFICANT
+        changes = [1, 1j] @ changes.reshape(2, -1)
+        if np.abs(changes).max() > _DISTORTION * abs(gains[sensor]) and fall > _SIGNIFICANT:
+            distorted[sensor] = True
+            pose[0, GAINS.start + sensor] = np.sqrt(np.mean(np.abs(gains[sensor] + changes) ** 2))
 
     # A fault spoils a channel by the share of that channel's signal which it changes.
     in_channel = survey.data.slot[:, None] == np.arange(SENSORS)
@@ -210,7 +212,7 @@ def _described(station: Station, fit: Fit, ambiguous: bool) -> Diagnosis:
     error = np.where(swapped, 1, np.abs(gains - 1))[:, None]
     spoils = faulty[:, None] & (error**2 * powers[:-1] > _SPOILT**2 * powers[-1])
     return Diagnosis(
-        pose=fit.pose,
+        pose=pose,
         pose_std=np.where(fit.solved, linear.pose_std(), np.nan),
         turn=receivers.turn,
         swapped=receivers.swapped,

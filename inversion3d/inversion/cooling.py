@@ -73,8 +73,9 @@ def cool(
         progress = start.chi2 - point.chi2 > worthwhile
         penalised = history.weight * point.roughness * (_RELEASED if far else 1) > worthwhile
         misled = misfit.drafting and abs(point.chi2 - on_drafts) > _MISLED * point.chi2
-        if misfit.drafting and rms <= history.target:
+        if rms <= history.target:
             history.accept(objective, point.model, point.pose, point.field)
+            return point, "target"
         elif premature and point.chi2 < start.chi2:
             continue
         elif (turned := _leave_false_minima(objective, point)) is not None:
@@ -141,7 +142,7 @@ def _watch(objective: Objective, start: Point, history: History) -> Callable[[Po
             return False
         fall = values[-1 - _PATIENCE] - values[-1]
         inliers = 2 * len(history.rows) * history.fits[-1] ** 2
-        excess = inliers - 2 * len(history.rows) * history.target**2
+        excess = inliers - 2 * len(history.rows) * history.aim**2
         held_back = fall < _HELD_BACK * excess < history.weight * point.roughness
         return held_back or fall < NEGLIGIBLE * inliers
 

@@ -35,6 +35,12 @@ class History:
     fits: list[float] = field(default_factory=list)  # each iterate's rms, without outliers
     sensitivity: Array | None = None
     image: Array | None = None
+    aim_share: float = 1.0  # as `Schedule` has it
+
+    @property
+    def aim(self) -> float:
+        """The rms at which the run stops at once."""
+        return self.aim_share * self.target
 
     def accept(
         self, objective: Objective, model: Array, pose: Array, fields: Array, polish: bool = True
@@ -46,12 +52,12 @@ class History:
         misfit, parameters, number = objective.misfit, objective.parameters, len(self.fits)
         survey, loss, cells = misfit.survey, misfit.loss, parameters.cells(model)
         if misfit.drafting and (
-            number >= self.limit or loss.rms(survey, survey.predict(fields, pose)) <= self.target
+            number >= self.limit or loss.rms(survey, survey.predict(fields, pose)) <= self.aim
         ):
             fields = misfit.confirm(cells, pose)
-        if polish and number and loss.rms(survey, survey.predict(fields, pose)) <= self.target:
+        if polish and number and loss.rms(survey, survey.predict(fields, pose)) <= self.aim:
             polished = objective.pose_misfit(fields, pose).descend(pose)
-            if loss.rms(survey, survey.predict(fields, polished)) <= self.target:
+            if loss.rms(survey, survey.predict(fields, polished)) <= self.aim:
                 pose = polished
         predicted = survey.predict(fields, pose)
         self.fits.append(loss.rms(survey, predicted))
@@ -77,6 +83,6 @@ class History:
 
     @property
     def reason(self) -> StopReason | None:
-        if self.fits[-1] <= self.target:
+        if self.fits[-1] <= self.aim:
             return "target"
         return "iteration limit" if self.full else None

@@ -38,6 +38,9 @@ class Schedule:
     weight: float = 4.0  # the first λ, for a target of 1
     stages: tuple[float, ...] = ()  # the highest frequency of each before the last
     migration: MigrationSettings = field(default_factory=MigrationSettings)
+    # Under 1 if the std holds a cautious allowance: the share of the target that is left without it.
+    # Between the two, the run finishes its descent at the weight that it has, and lowers it no more.
+    aim_share: float = 1.0
 
 
 class Inversion:
@@ -59,6 +62,7 @@ class Inversion:
         self._history = History(
             report, np.arange(len(misfit.survey.data)), schedule.target_rms,
             schedule.max_iterations, schedule.weight * schedule.target_rms**2,
+            aim_share=schedule.aim_share,
         )  # fmt: skip
 
     def migrate(self, start: Array) -> StopReason:
@@ -170,7 +174,9 @@ class Inversion:
         history = self._history
         misfit, rows = self._misfit.part(frequency, self._misfit.loss)
         limit = min(history.limit - 1, len(history.fits) - 1 + _STAGE_ITERATIONS)
-        stage = replace(history, rows=rows, target=_STAGE_RMS * history.target, limit=limit)
+        stage = replace(
+            history, rows=rows, target=_STAGE_RMS * history.target, limit=limit, aim_share=1.0
+        )
         if not stage.full:
             objective = replace(whole, misfit=misfit)
             point = objective(model, pose)

@@ -16,6 +16,9 @@ from inversion3d.earth.seabed import Seabed
 
 _LENGTHS = 0.035, 0.25, 0.25  # of smoothing, down, north and east, as shares of the depth seen
 _SIDE_FLOOR = 0.5  # of the sensitivity under the survey
+# The most by which a weight falls with depth. Steps in lighter cells would be so long that the
+# roughness made them swing, and grow into specks.
+_DEPTH_RANGE = 2000.0
 _UNDER_GRID = 0.3  # of the depth seen, is what the last layer adds by never ending
 _BLUR = 1.0, 1.5, 1.5  # cells, against the noise in the sensitivity's estimate
 
@@ -119,4 +122,4 @@ def _weights(sensitivity: Array, grid: Grid, seabed: Seabed, seen: float) -> Arr
     typical = np.bincount(level, mass * density) / np.bincount(level, mass)
     middles = np.bincount(level, below) / np.bincount(level)
     floor = _SIDE_FLOOR * np.exp(np.interp(below, middles, np.log(typical)))
-    return np.maximum(density, floor) * volume[rock]
+    return np.maximum(density, floor.clip(typical.max() / _DEPTH_RANGE)) * volume[rock]

@@ -18,6 +18,7 @@ class Prepared:
     too_weak: dict[str, Array] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # a sentence for each thing that was done
     dense: bool = False
+    cautious: bool = False  # whether the std allows for errors that the survey may not have
 
 
 def prepare(survey: Survey, selection: Selection, wanted: Array) -> Prepared:
@@ -37,7 +38,8 @@ def prepare(survey: Survey, selection: Selection, wanted: Array) -> Prepared:
             f" {round(spacing, -1):.0f} m, which is all that the survey resolves"
         )
     own_errors = selection.errors != Errors()
-    if not own_errors and (allowing := dense.with_navigation(survey, tows)) is not survey:
+    allowing = survey if own_errors else dense.with_navigation(survey, tows)
+    if cautious := allowing is not survey:
         survey = allowing
         notes.append(
             f"The std allows for {dense.OFFSET_STD:g} m in the offset and"
@@ -55,7 +57,7 @@ def prepare(survey: Survey, selection: Selection, wanted: Array) -> Prepared:
     if not own_errors:
         notes += _on_understated_noise(survey, noise, wanted & ~noise.lost)
         survey = survey.with_data(std=noise.std)
-    return Prepared(survey, spared, too_weak, notes, dense=True)
+    return Prepared(survey, spared, too_weak, notes, dense=True, cautious=cautious)
 
 
 def _on_understated_noise(survey: Survey, noise: dense.Noise, used: Array) -> list[str]:

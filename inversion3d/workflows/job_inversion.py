@@ -13,7 +13,7 @@ from inversion3d.inversion.parameters import Freedom
 from inversion3d.inversion.regularisation import Structure
 from inversion3d.job.reading import Job
 from inversion3d.survey.selection import FREQUENCY_MATCH
-from inversion3d.survey.survey import Survey
+from inversion3d.survey.survey import OFFSET, ORIENTATION, Survey
 from inversion3d.workflows.job_rock import RockReader
 
 log = logging.getLogger(__name__)
@@ -79,7 +79,14 @@ def plan_structure(reader: RockReader, grid: Grid) -> Structure:
     )
 
 
-def plan_schedule(job: Job, survey: Survey) -> Schedule:
+def _aim_share(survey: Survey) -> float:
+    """The rms of the true earth, were there no error in navigation."""
+    allowance = np.nansum(survey.data.terms[:, [ORIENTATION, OFFSET]] ** 2, axis=1)
+    return float(np.sqrt(np.mean((1 - allowance / survey.data.std**2).clip(0))))
+
+
+def plan_schedule(job: Job, survey: Survey, cautious: bool = False) -> Schedule:
+    """`cautious` says that the std holds our own allowance for navigation."""
     settings, present = job.settings, np.unique(survey.data.frequency)
     keys, stages = settings.inversion, set()
     for highest in keys.stages:
@@ -95,4 +102,5 @@ def plan_schedule(job: Job, survey: Survey) -> Schedule:
         settings.regularisation.weight,
         tuple(sorted(stages - {present[-1]})),
         MigrationSettings(settings.migration.iterations, settings.migration.method == "focusing"),
+        _aim_share(survey) if cautious and keys.target_rms == 1 else 1.0,
     )

@@ -143,7 +143,7 @@ def plan_inversion(inputs: Inputs, farm: Threads | Ranks, migrating: bool = Fals
         RockReader(job, survey, earth.seabed),
     )
     freedom, structure = plan_freedom(reader, grid), plan_structure(reader, grid)
-    schedule = plan_schedule(job, survey)
+    schedule = plan_schedule(job, survey, inputs.chosen.cautious)
     plan = _with_tasks(inputs, survey, farm, earth, grid, unknowns, start, parameters)
     drafts = [] if migrating else _drafts(plan)
     return InversionPlan(

@@ -41,6 +41,7 @@ class Chosen:
     left_out: dict[str, int]
     suspected: list[str]  # mistakes in the file
     notes: list[str]  # on the defaults that were applied
+    cautious: bool  # whether the std's terms of orientation and offset are our own allowance
 
     @cached_property
     def survey(self) -> Survey:
@@ -111,7 +112,15 @@ def choose(
         notes = notes + on_harmonics
     recorded = with_compasses(job, prepared.survey.select(wanted))
     suspected = suspected_mistakes(survey)
-    return Chosen(recorded, usable[wanted], held[wanted], unusable | left_out, suspected, notes)
+    return Chosen(
+        recorded,
+        usable[wanted],
+        held[wanted],
+        unusable | left_out,
+        suspected,
+        notes,
+        prepared.cautious,
+    )
 
 
 def _check_frequencies(job: Job, key: str, survey: Survey) -> None:
