@@ -20,13 +20,13 @@ DEAD, _TOO_WEAK = 0.05, 0.2  # gains below which nothing is recorded, and too li
 
 # Gains that count as sound, for each sensor. A resistor under a receiver raises its E.
 _LEAST_SOUND = 0.87
-_GREATEST_SOUND = np.array([1.5, 1.5, 1.5, 1.15, 1.15, 1.15])
+_GREATEST_SOUND = np.array([1.3, 1.3, 1.3, 1.15, 1.15, 1.15])
 _EARTH_SCALES = 0.5, 2.0  # what a body under a receiver might do to Ex and Ey alike
 _MOST_FAULTS = 4
 _FEWEST_DATA = 12
 _SIGNIFICANT = 40.0  # the least fall in the cost
 _POOR_FIT = 8.0  # a channel's mean cost, from which rewiring is tried; pure noise gives 2
-_REFITTED = 2  # of the most promising faults of each kind
+_REFITTED = 3  # of the most promising faults of each kind
 _DISTORTION = 0.15  # the share by which a faulty sensor's gain may vary with frequency
 _SPOILT = 0.05  # the share of a channel that a faulty sensor must change
 _ANOTHER_HEADING = 10.0  # degrees
@@ -77,11 +77,12 @@ def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
         return Diagnosis.sound(survey)
     station, solved = Station(survey, earth), solved.copy()
     solved[:, CLOCK] = True
-    start = station.trial(survey, np.nan_to_num(survey.receivers.pose), solved, station.first_logs)
+    everything = np.ones(len(survey.data), bool)
+    start = station.start(survey, np.nan_to_num(survey.receivers.pose), solved, everything)
     fit = as_built = station.improved(station.turned(start))
     ambiguous = False
     for _ in range(_MOST_FAULTS):
-        rewired, in_doubt = _rewirings(station, fit, start)
+        rewired, in_doubt = _rewirings(station, fit)
         trials = [*_other_gains(station, fit), *rewired, *_other_heading(station, fit)]
         best = min(map(station.improved, trials), key=_handicapped, default=fit)
         if not _convincing(fit, fit.cost - best.cost, best.channel_costs):
@@ -94,8 +95,11 @@ def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
 
 
 def _handicapped(fit: Fit) -> float:
-    """Where explanations tie, a sensor's own fault is likelier than one of a turned channel."""
-    return fit.cost * (1 + 0.02 * np.sum(fit.survey.receivers.turn == 0))
+    """Where explanations nearly tie, a sensor's own fault is likelier than one of a turned channel,
+    and a weak sensor far likelier than one that is too strong."""
+    of_channels = np.sum(fit.survey.receivers.turn == 0)
+    too_strong = np.sum(np.abs(fit.pose[0, GAINS]) > _GREATEST_SOUND)
+    return float(fit.cost * (1 + 0.02 * of_channels + too_strong))
 
 
 def _convincing(before: Fit, fall: float, channel_costs: Array) -> bool:
@@ -147,18 +151,20 @@ def _other_gains(station: Station, fit: Fit) -> list[Fit]:
                 if fall > _SIGNIFICANT / 2 and not is_sound(np.full(SENSORS, 1 + change))[sensor]:
                     guesses.append((fall, _with_gains(fit, survey, {sensor: 1 + change})))
     guesses.sort(key=lambda guess: -guess[0])
-    return [station.renewed(guess) for _, guess in guesses[: 2 * _REFITTED]]
+    return [station.renewed(guess) for _, guess in guesses[:_REFITTED]]
 
 
-def _rewirings(station: Station, fit: Fit, start: Fit) -> tuple[list[Fit], bool]:
+def _rewirings(station: Station, fit: Fit) -> tuple[list[Fit], bool]:
     """The most promising fits with a dead, reversed or swapped sensor, and whether they leave the
-    heading in doubt. They begin at the first earth, which no fault has bent."""
+    heading in doubt. They begin afresh, from the other field, since a fault bends the earth too."""
     counts = np.bincount(fit.survey.data.slot, minlength=SENSORS)
     if not (fit.channel_costs > _POOR_FIT * counts).any():
         return [], False
-    fresh, trials = replace(fit, logs=start.logs, field=start.field, pose=fit.pose.copy()), []
-    fresh.pose[:, CLOCK] = start.pose[:, CLOCK]
+    pose, trials = fit.pose.copy(), []
+    pose[:, : GAINS.start] = np.nan_to_num(fit.survey.receivers.pose)[:, : GAINS.start]
     for survey, field in _frames(fit):
+        other = survey.data.magnetic != field
+        fresh = station.start(survey, pose, fit.solved, other if other.any() else ~other)
         x, y, z = range(3 * field, 3 * field + 3)
         feeding = sensor_signals(survey, fit.field, fit.pose).any(axis=0) & ~fit.solved[0, GAINS]
         faults = [{sensor: gain} for sensor in (x, y, z) if feeding[sensor] for gain in (0.0, -1.0)]

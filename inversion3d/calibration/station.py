@@ -74,10 +74,15 @@ class Station:
         observed = np.linalg.norm(vectors.value, axis=1)[vectors.of_row]
         sizes = np.array([np.linalg.norm(self._field(log), axis=1) for log in _HALF_SPACES])
         noise = survey.data.std
-        best = np.abs(np.log((observed + noise) / (sizes + noise))).mean(axis=1).argmin()
-        self.first_logs = np.full(2 * _LAYERS, _HALF_SPACES[best])
-        size = np.maximum(observed, _FAINTEST * sizes[best])
+        misses = np.abs(np.log((observed + noise) / (sizes + noise)))
+        self._misses = misses  # [half-space, datum]
+        size = np.maximum(observed, _FAINTEST * sizes[misses.mean(axis=1).argmin()])
         self.std = np.hypot(noise, _NOT_LAYERED * size * np.sqrt(offset / offset.min().clip(1)))
+
+    def start(self, survey: Survey, pose: Array, solved: Array, trusted: Array) -> Fit:
+        """On the half-space whose fields have most nearly the sizes of the trusted data's."""
+        best = self._misses[:, trusted].mean(axis=1).argmin()
+        return self.trial(survey, pose, solved, np.full(2 * _LAYERS, _HALF_SPACES[best]))
 
     def _rock(self, logs: Array) -> Layers:
         return Layers(self._tops, *np.exp(logs + np.zeros(2 * _LAYERS)).reshape(2, -1))

@@ -107,6 +107,12 @@ def read_orientations(path: Path) -> tuple[Array, Orientations]:
         return orientations(file)
 
 
+def read_shared_delay(path: Path) -> tuple[float, set[str]]:
+    """The seconds by which all of a run's receivers were delayed, and the names of its lines."""
+    with reading(path) as file:
+        return float(file.attrs.get("shared_delay", 0)), set(file["data/line"].asstr()[:])
+
+
 def read_model(path: Path) -> tuple[Cells, Seabed]:
     """On the grid that the run worked on, which may be turned from the map's axes."""
     from inversion3d.earth.frame import MAP, Frame

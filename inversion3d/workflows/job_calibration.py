@@ -15,6 +15,7 @@ from inversion3d.modelling.farm import Farm
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.orientation.verdicts import GIVEN, GOOD, Orientations, judge
 from inversion3d.results.evidence import shared_delay_in_words
+from inversion3d.results.stored import is_hdf5, read_shared_delay
 from inversion3d.survey.response import GAINS, is_calibrated, with_gains
 from inversion3d.survey.rotation import ANGLES, CLOCK, POSE
 from inversion3d.survey.survey import Survey
@@ -109,3 +110,16 @@ def with_faults(found: Orientations, calibration: Calibration, numbers: Array) -
         )
     ]
     return replace(found, undetermined=undetermined, verdict=np.array(verdicts, object))
+
+
+def inherited_delay(job: Job, survey: Survey) -> float:
+    """The delay that all receivers shared in the run whose model a job takes, if the survey holds
+    recorded data of the same tows. It is the source's, so other receivers have it too."""
+    path = job.inputs().get("model.rho_h")
+    if path is None or not (survey.has_values and is_hdf5(path)):
+        return 0.0
+    delay, lines = read_shared_delay(path)
+    if not delay or job.settings.calibration.solve == "none" or not set(survey.data.line) <= lines:
+        return 0.0
+    log.info("The delay of %+.1f ms that %s found in these tows is applied", 1000 * delay, path)
+    return delay

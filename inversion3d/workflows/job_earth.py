@@ -102,7 +102,7 @@ def _built(job: Job, survey: Survey, water: Layers, grid: Grid | None) -> Earth:
         grid = reader.stored("model.rho_h").grid
     if grid is None:
         plain = Earth(floor, water, Layers(np.zeros(1), *np.full((2, 1), _UNFITTED_ROCK)))
-        grid = design_grid(survey, plain, _THIN, grid_frame(job, survey), keys.strike is not None)
+        grid = design_grid(survey, plain, _THIN, grid_frame(job, survey))
     return Earth(floor, water, gridding.continue_upwards(on_grid(grid), floor))
 
 

@@ -3,13 +3,15 @@
 import logging
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.calibration.channels import Calibration
+from inversion3d.calibration.screening import Screening
 from inversion3d.cluster.farm import Ranks, Threads, run_on_all_ranks
 from inversion3d.earth.gridding import between_soundings
 from inversion3d.earth.model import Earth
@@ -21,7 +23,7 @@ from inversion3d.job.reading import Job, read_job
 from inversion3d.orientation.inline import orient_inline
 from inversion3d.orientation.occam import OccamSettings, Sounding, invert_layers, layer_tops
 from inversion3d.orientation.unknowns import Unknowns
-from inversion3d.orientation.verdicts import Orientations
+from inversion3d.orientation.verdicts import GOOD, Orientations
 from inversion3d.results.run_file import State
 from inversion3d.results.tables import write_ellipses, write_orientations
 from inversion3d.survey.rotation import HEADING, TILTS
@@ -29,6 +31,7 @@ from inversion3d.survey.survey import Survey, groups
 from inversion3d.survey.towlines import courses
 from inversion3d.survey.vectors import nearest_rows, rotate
 from inversion3d.workflows.inputs import with_earth
+from inversion3d.workflows.job_calibration import screen, with_faults, without_channels
 from inversion3d.workflows.job_poses import plan_poses, solved_by
 from inversion3d.workflows.outputs import beside, output_path, run_writer
 from inversion3d.workflows.planning import with_rock
@@ -38,6 +41,8 @@ log = logging.getLogger(__name__)
 
 METHODS = "opra", "inline"
 FRAMES = "north", "towline"
+
+_POOR_FIT = 3.0  # times the target rms
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +91,8 @@ def orient(
         offsets = offsets or ((0, np.inf) if method == "inline" else None)
         file = read_job_survey(parsed)
         inputs = with_earth(parsed, choose(parsed, file, True, offsets, ellipses=False))
+        screening = screen(inputs, farm)
+        inputs = without_channels(inputs, _misleading_channels(screening))
         survey = inputs.survey
         unknowns, start = plan_poses(parsed, survey, _solved(parsed, survey, method))
         earth, keys = (
@@ -103,6 +110,10 @@ def orient(
         predicted = np.empty(len(survey.data), complex)
         for rows, sounding in zip(groups(survey.data.receiver), soundings, strict=True):
             predicted[rows] = sounding.predicted
+        calibration = Calibration.screened(screening)
+        if method == "opra":
+            found = _with_poor_fits(found, survey, predicted, keys.target_rms)
+        found = with_faults(found, calibration, screening.numbers(survey))
         rocks, places = (
             [s.rock for s in soundings],
             np.c_[survey.receivers.easting, survey.receivers.northing],
@@ -141,6 +152,26 @@ def _solved(job: Job, survey: Survey, method: str) -> Array:
     # A blank heading cannot be held.
     solved[:, HEADING] |= np.isnan(survey.receivers.heading) & (keys.start == "auto")
     return solved
+
+
+def _misleading_channels(screening: Screening) -> Array:
+    """[receiver, channel]: all of a field that has a faulty sensor, where the other field is sound
+    and can give the heading. Elsewhere, only those that cannot be corrected."""
+    faulty = screening.diagnosis.faulty.reshape(-1, 2, 3).any(axis=2)
+    able = screening.survey.channels[..., :2].all(axis=2) & ~faulty
+    return (faulty & able[:, ::-1]).repeat(3, axis=1) | screening.dropped_channels
+
+
+def _with_poor_fits(
+    found: Orientations, survey: Survey, predicted: Array, target: float
+) -> Orientations:
+    """An angle from layers that are far from fitting does not deserve to be called good."""
+    verdicts = found.verdict.copy()
+    for k, rows in enumerate(groups(survey.data.receiver)):
+        rms = survey.select(rows).rms(predicted[rows])
+        if verdicts[k] == GOOD and rms > _POOR_FIT * target:
+            verdicts[k] = f"layers fit poorly (rms {rms:.1f}), so its std may be too small"
+    return replace(found, verdict=verdicts)
 
 
 def _refuse_if_fruitless(job: Job, survey: Survey, unknowns: Unknowns, found: Orientations) -> None:

@@ -29,6 +29,7 @@ from inversion3d.survey.rotation import CLOCK, HEADING, ROLL
 from inversion3d.survey.survey import Survey
 from inversion3d.workflows.inputs import Inputs
 from inversion3d.workflows.job_calibration import (
+    inherited_delay,
     plan_calibration,
     screen,
     screened_poses,
@@ -93,6 +94,11 @@ def plan_forward(inputs: Inputs, farm: Threads | Ranks) -> Plan:
         start = np.nan_to_num(start if "orientation.start" in job.inputs() else given)
     if (assumed := np.isnan(survey.receivers.heading) & (start[:, HEADING] == 0)).any():
         log.warning("%d receivers have no heading: their x is taken to point north", assumed.sum())
+    if job.settings.model.strike is not None:
+        log.warning(
+            "model.strike shapes an inversion's grid: a forward run takes the model as it is"
+        )
+    start[:, CLOCK] += inherited_delay(job, survey)
     grid = inputs.grid or design_grid(survey, inputs.earth)
     unknowns = Unknowns.of(survey, np.isnan(start))
     return _with_tasks(inputs, survey, farm, inputs.earth, grid, unknowns, start, parameters=0)

@@ -1,0 +1,145 @@
+"""What the screening finds, misses and invents: `python -m benchmarks.faults [PART …]`."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import header, row, run_parts
+from benchmarks.references import SEA, layers, make_survey, predict, reference_data, with_noise
+from inversion3d.arrays import Array
+from inversion3d.calibration.channels import Calibration
+from inversion3d.calibration.screening import Screening
+from inversion3d.cluster.farm import Threads
+from inversion3d.earth.gridding import rasterise
+from inversion3d.earth.model import Cells, Earth, Grid
+from inversion3d.earth.seabed import Seabed
+from inversion3d.job.reading import read_job
+from inversion3d.survey.survey import CHANNELS, Survey
+from inversion3d.survey.vectors import Vectors
+from inversion3d.workflows.inputs import read_inputs
+
+ROCK = layers((0, 1.2, 1.8), (400, 1.6, 2.6), (1200, 2.5, 4.0))
+
+
+def with_fault(survey: Survey, receiver: int, field: str, matrix: list, turn: float = 0) -> Survey:
+    """One receiver's x and y sensors of "E" or "B" record `matrix` times what they should. They lie
+    `turn` degrees clockwise of the channels."""
+    data, vectors = survey.data, Vectors.of(survey)
+    cos, sin = np.cos(np.radians(turn)), np.sin(np.radians(turn))
+    lying = np.array([[cos, sin], [-sin, cos]])
+    spoilt = vectors.value[:, :2] @ (lying.T @ np.array(matrix) @ lying).T
+    own = (data.receiver == receiver) & (data.magnetic == (field == "B")) & (data.axis < 2)
+    return survey.with_data(
+        value=np.where(own, spoilt[vectors.of_row, data.axis.clip(max=1)], data.value)
+    )
+
+
+def with_delay(survey: Survey, seconds: Array) -> Survey:
+    """One for each receiver."""
+    data = survey.data
+    delay = np.exp(-2j * np.pi * data.frequency * seconds[data.receiver])
+    return survey.with_data(value=data.value * delay)
+
+
+def findings(survey: Survey, earth: Earth) -> list[str]:
+    """For each receiver."""
+    solved = np.isfinite(survey.receivers.pose_std)
+    return list(
+        Calibration.screened(Screening.of(survey, earth, solved, Threads())).receiver_faults()
+    )
+
+
+def line_survey(
+    floor: float, channels: list[int], receivers: int = 5, longest: float = 4000
+) -> Survey:
+    """Receivers 1 km apart under an eastward tow that feathers by up to 12°."""
+    headings = np.random.default_rng(3).uniform(0, 360, receivers)
+    eastings = 1000.0 * (np.arange(receivers) - receivers // 2)
+    along = np.arange(eastings[0] - longest, eastings[-1] + longest + 1, 250.0) + 20
+    sources = [(x, 15, floor - 40, 90 + 12 * np.sin(x / 900), 0, 250) for x in along]
+    places = [(x, 0, floor, heading, 0, 0) for x, heading in zip(eastings, headings, strict=True)]
+    survey = make_survey(places, np.array(sources), [0.25, 1.0], channels)
+    return survey.select((survey.offset > 700) & (survey.offset < longest))
+
+
+def body_under_the_middle(
+    floor: float, rho: float, width: float, top: float, height: float
+) -> Earth:
+    """A square block under the middle receiver, from `top` metres below the seabed."""
+    half = np.r_[np.arange(50, 1001, 50.0), 20_000]
+    axis, seabed = np.r_[-half[::-1], 0, half], Seabed.flat(floor)
+    grid = Grid(floor + np.r_[np.arange(0, 501, 25.0), 800, 1200, 2000], axis, axis)
+    depth, north, east = np.meshgrid(*grid.centres, indexing="ij", sparse=True)
+    inside = (np.maximum(abs(east), abs(north)) < width / 2) & (
+        abs(depth - floor - top - height / 2) < height / 2
+    )
+    return Earth(
+        seabed, SEA, Cells(grid, *np.where(inside, rho, rasterise(ROCK, seabed, grid).both))
+    )
+
+
+def bodies(_: Path) -> None:
+    """Sound receivers, of which the middle one lies over a body."""
+    header("water", "body", "E there changes by", "accused with E alone", "with E and B")
+    shapes = (30, 400, 25, 100), (30, 1000, 50, 100), (100, 800, 200, 100), (0.3, 400, 0, 100)
+    for floor, (rho, width, top, height) in product((120.0, 1000.0), shapes):
+        survey, earth = (
+            line_survey(floor, [0, 1, 3, 4]),
+            body_under_the_middle(floor, rho, width, top, height),
+        )
+        clean, plain = predict(survey, earth), predict(survey, replace(earth, rock=ROCK), "draft")
+        above = (survey.data.receiver == 2) & ~survey.data.magnetic
+        noisy = with_noise(survey, clean, 0.03).with_pose(survey.receivers.pose * [np.nan, 1, 1, 1])
+        accused = (findings(part, earth) for part in (noisy.select(~noisy.data.magnetic), noisy))
+        row(
+            f"{floor:g} m",
+            f"{rho:g} Ωm, {width} m wide, {top} to {top + height} m down",
+            "× {:.2f} to {:.2f}".format(*np.quantile(np.abs(clean / plain)[above], [0.1, 0.9])),
+            *(
+                " / ".join(f"R{k + 1}: {w}" for k, w in enumerate(words) if w) or "none"
+                for words in accused
+            ),
+        )
+
+
+_FAULTS: dict[str, Callable[[int], list]] = {
+    "dead": lambda axis: np.diag(np.where(np.arange(2) == axis, 0, 1)),
+    "reversed": lambda axis: np.diag(np.where(np.arange(2) == axis, -1, 1)),
+    "swapped": lambda axis: [[0, 1], [1, 0]],
+    "weak (gain 0.5": lambda axis: np.diag(np.where(np.arange(2) == axis, 0.55, 1)),
+    "weak (gain 0.7": lambda axis: np.diag(np.where(np.arange(2) == axis, 0.75, 1)),
+}
+
+
+def taranaki(folder: Path) -> None:
+    """Each fault in turn, put into all the sound receivers of the field line at once."""
+    job = folder / "taranaki.toml"
+    job.write_text(f'[survey]\nfile = "{reference_data() / "taranaki"}"\n')
+    inputs = read_inputs(read_job(job), fitting=True)
+    survey, earth = inputs.chosen.recorded, inputs.earth
+    sound = [k for k, words in enumerate(findings(survey, earth)) if not words]
+    header("fault", "in", "named rightly", "named otherwise", "missed")
+    for (cause, matrix), field, of_sensor in product(_FAULTS.items(), "EB", (True, False)):
+        spoilt, counts = survey, Counter[str]()
+        strong = int(field == "B")  # Ex and By are the strong channels.
+        for k in sound:
+            turn = survey.receivers.turn[k, 0] if of_sensor else 0
+            crossed = abs(np.sin(np.radians(turn))) > np.sqrt(0.5)
+            spoilt = with_fault(spoilt, k, field, matrix(strong ^ crossed), turn)
+        channel = CHANNELS[4 * strong]
+        for words in np.array(findings(spoilt, earth))[sound]:
+            right = cause.split()[0] in words and channel in words and "; " not in words
+            counts["right" if right else "other" if words else "missed"] += 1
+            if not right and words:
+                print("   ", words)
+        place = f"the sensor nearest to {channel}" if of_sensor else f"the channel {channel}"
+        name = cause.replace("(gain", "×") + "5" * cause.startswith("weak")
+        row(name, place, *(counts[key] for key in ("right", "other", "missed")))
+
+
+if __name__ == "__main__":
+    run_parts(bodies, taranaki)
