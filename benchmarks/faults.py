@@ -13,11 +13,11 @@ from benchmarks.references import SEA, layers, make_survey, predict, reference_d
 from inversion3d.arrays import Array
 from inversion3d.calibration.channels import Calibration
 from inversion3d.calibration.screening import Screening
-from inversion3d.cluster.farm import Threads
 from inversion3d.earth.gridding import rasterise
 from inversion3d.earth.model import Cells, Earth, Grid
 from inversion3d.earth.seabed import Seabed
 from inversion3d.job.reading import read_job
+from inversion3d.modelling.farm import InTurn
 from inversion3d.survey.survey import CHANNELS, Survey
 from inversion3d.survey.vectors import Vectors
 from inversion3d.workflows.inputs import read_inputs
@@ -49,7 +49,7 @@ def findings(survey: Survey, earth: Earth) -> list[str]:
     """For each receiver."""
     solved = np.isfinite(survey.receivers.pose_std)
     return list(
-        Calibration.screened(Screening.of(survey, earth, solved, Threads())).receiver_faults()
+        Calibration.screened(Screening.of(survey, earth, solved, InTurn())).receiver_faults()
     )
 
 

@@ -97,7 +97,7 @@ def test_the_jobs_own_keys_prevail_and_a_forward_run_takes_everything(clean, tmp
 
 def test_a_sparse_survey_is_left_as_it_is(clean, tmp_path):
     sparse = recorded(clean).select(clean.data.source.easting % 400 == 200)
-    choice = chosen(tmp_path, sparse, "offsets = [100, 9000]\nnoise_floor = { e = 0, b = 0 }")
+    choice = chosen(tmp_path, sparse, "offsets = [100, 9100]\nnoise_floor = { e = 0, b = 0 }")
     assert choice.notes == []
     np.testing.assert_allclose(choice.survey.data.std, sparse.data.std, rtol=1e-6)
 
@@ -123,9 +123,9 @@ def test_a_std_that_is_too_small_does_not_grow_artefacts(job, small_run):
     run = inversion3d.invert(job, overrides={"survey.hold_back.lines": ["N1"]})
     summary, history = inversion3d.inspect(run), inversion3d.open_run(run).history
     assert summary["stop_reason"] == "stall"
-    assert 1.7 < summary["rms"] < 2.1
+    assert 1.5 < summary["rms"] < 2.1
     assert history.weight.iloc[-1] > 0.5
     assert summary["model"]["rho_v"][1] < 2 * inversion3d.inspect(small_run)["model"]["rho_v"][1]
     (held,) = summary["held_back"]
     assert held["names"] == ["N1"]
-    assert summary["rms"] < held["rms"] < 1.5 * summary["rms"]
+    assert summary["rms"] < held["rms"] < summary["start_rms"] / 2

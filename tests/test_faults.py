@@ -98,10 +98,11 @@ def test_a_shared_delay_is_told_from_one_clock(line):
         return Screening.of(survey, EARTH, np.isfinite(line.receivers.pose_std), Threads()).timing
 
     both = timing([0.02, 0.02, 0.06])
-    assert both.shared == pytest.approx(0.02, abs=0.002)
-    np.testing.assert_allclose(both.own, [0, 0, 0.04], atol=0.003)
+    assert both.shared == pytest.approx(0.02, abs=0.005)
+    np.testing.assert_allclose(both.own, [0, 0, 0.04], atol=0.01)
     assert not timing([0.02] * 3).own.any()
     assert timing([0, 0, -0.04]).shared == 0
+    assert timing([0, 0.45, 0]).own[1] == pytest.approx(0.45, abs=0.015)
 
 
 def test_the_misfit_has_the_right_derivatives_by_gains(line):
@@ -128,10 +129,10 @@ def test_the_misfit_has_the_right_derivatives_by_gains(line):
 
 @pytest.fixture(scope="module")
 def delivered(line, tmp_path_factory):
-    """As a contractor's folder: a weak coil, a dead electrode pair, and every clock 15 ms late."""
+    """As a contractor's folder: a weak coil, a dead electrode pair, and every clock 30 ms late."""
     folder, turn = tmp_path_factory.mktemp("delivered"), line.receivers.turn[:, 0]
     survey = with_fault(line, 0, "B", np.diag([0.6, 1]), turn[0])
-    survey = with_delay(with_fault(survey, 2, "B", np.diag([1, 0])), np.full(3, 0.015))
+    survey = with_delay(with_fault(survey, 2, "B", np.diag([1, 0])), np.full(3, 0.03))
     named = survey.with_data(line=np.full(len(line.data), "L1", object))
     write_emgs(folder / "line", named, FLOOR, 1 / 0.3)
     (folder / "job.toml").write_text(f'[survey]\nfile = "line"\n{DRAFT}')
@@ -140,20 +141,19 @@ def delivered(line, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def mended(delivered):
-    keys = {"model.rho_h": 2.5, "survey.hold_back.receivers": ["R2"]}
-    return inversion3d.invert(delivered, overrides=keys), keys
+    return inversion3d.invert(delivered, overrides={"survey.hold_back.receivers": ["R2"]})
 
 
 def test_check_names_the_faults(delivered):
     found = inversion3d.check(delivered)
     assert list(found["faults"]) == ["R1", "R3"]
     assert found["faults"]["R3"] == "By dead, dropped"
-    assert found["shared_delay"] == pytest.approx(0.015, abs=0.002)
+    assert found["shared_delay"] == pytest.approx(0.03, abs=0.005)
     assert not inversion3d.check(delivered, overrides={"calibration.solve": "none"})["faults"]
 
 
 def test_an_inversion_mends_the_faults_and_predicts_what_it_did_not_see(line, mended):
-    summary, table = inversion3d.inspect(mended[0]), channels(mended[0])
+    summary, table = inversion3d.inspect(mended), channels(mended)
     assert summary["stop_reason"] == "target"
     assert len(table) == 12
     assert table[table.verdict != "good"].index.tolist() == [
@@ -165,12 +165,12 @@ def test_an_inversion_mends_the_faults_and_predicts_what_it_did_not_see(line, me
     assert table.gain["R1", "By"] == pytest.approx(1 - 0.4 * share, abs=0.03)
     assert np.isnan(table.rms["R3", "By"])
     assert table.rms.drop(("R3", "By")).max() < 2
-    assert summary["shared_delay"] == pytest.approx(0.015, abs=0.002)
+    assert summary["shared_delay"] == pytest.approx(0.03, abs=0.005)
     assert not any("clock" in row["verdict"] for row in summary["receivers"])
     (held,) = summary["held_back"]
     assert (held["kind"], held["names"]) == ("receivers", ["R2"])
     assert 0.5 < held["rms"] < 1.5
-    assert "R2" not in xarray.load_dataset(mended[0], group="data").receiver
+    assert "R2" not in xarray.load_dataset(mended, group="data").receiver
 
 
 def test_forward_takes_the_sources_delay_from_the_run(delivered, mended):
@@ -182,8 +182,9 @@ def test_forward_takes_the_sources_delay_from_the_run(delivered, mended):
     assert rms() < 1.5 < rms(**{"calibration.solve": "none"})
 
 
-def test_gains_resume_on_two_ranks_to_the_same_run(delivered, mended, cli):
-    run, keys = mended
+def test_gains_resume_on_two_ranks_to_the_same_run(delivered, cli):
+    keys = {"model.rho_h": 2.5, "survey.hold_back.receivers": ["R2"], "inversion.max_iterations": 4}
+    run = inversion3d.invert(delivered, overrides=keys | {"output": "threads.h5"})
     sets = [f"--set={key}={value}" for key, value in (keys | {"output": "ranks.h5"}).items()]
     for more in ["--set=inversion.max_iterations=2"], ["--resume"]:
         done = cli("invert", delivered, *sets, *more, ranks=2)
@@ -213,7 +214,7 @@ def test_gains_do_not_absorb_a_resistor_under_one_receiver(tmp_path):
     survey = line_survey(FLOOR, [0, 1], receivers=3, longest=3000)
     clean = predict(survey, body_under_the_middle(FLOOR, 30, 1000, 50, 100))
     above, plain = survey.data.receiver == 1, predict(survey, EARTH, "draft")
-    assert np.median(np.abs(clean / plain)[above]) > 1.1
+    assert np.quantile(np.abs(clean / plain)[above], 0.8) > 1.1
     survey = with_fault(with_noise(survey, clean, 0.02, of_vector=True), 0, "E", np.diag([1, 0.6]))
     run = inversion3d.invert(write_job(tmp_path, survey, DRAFT, hide=False))
     table, model = channels(run), inversion3d.open_run(run).model

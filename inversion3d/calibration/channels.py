@@ -79,9 +79,9 @@ class Calibration:
         """What is wrong with the sensors that feed a channel."""
         found, gains = self.screening.diagnosis[receiver], self.gains[receiver]
         spoils = np.where(found.faulty, found.spoils[:, channel], np.arange(SENSORS) == channel)
-        causes = [_sensor_fault(found, gains, sensor) for sensor in np.flatnonzero(spoils)]
+        causes = [_sensor_fault(found, gains, sensor) for sensor in np.flatnonzero(spoils).tolist()]
         cause = " and ".join(dict.fromkeys(filter(None, causes)))
-        if self.screening.dropped_channels[receiver, channel]:
+        if self.screening.diagnosis.dropped_channels[receiver, channel]:
             return f"{cause}, dropped"
         return cause and f"{cause}, corrected"
 

@@ -9,9 +9,9 @@ from inversion3d.arrays import Array
 
 # Degrees of phase at the highest frequency, below which a delay is not worth naming
 _LEAST_SHARED, _LEAST_ODD = 2.0, 5.0
-_SIGMAS = 3.0, 4.0  # by which a shared delay, and an odd clock, must stand out
+_SIGMAS = 1.5, 4.0  # by which a shared delay, and an odd clock, must stand out
 _STD_PER_MAD = 1.4826
-_FEWEST_RECEIVERS = 3  # for a median to mean something
+_FEWEST_RECEIVERS, _MANY_RECEIVERS = 3, 8  # for a median, and for a scatter, to mean something
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +31,12 @@ class Timing:
         values = delays[known]
         few = len(values) < _FEWEST_RECEIVERS
         usual = float(values[np.abs(values).argmin()] if few else np.median(values))
-        scatter = 0.0 if few else _STD_PER_MAD * np.median(np.abs(values - usual))
+        scatter = _STD_PER_MAD * np.median(np.abs(values - usual))
+        scatter = scatter if len(values) >= _MANY_RECEIVERS else 0.0
         # An error in the earth misleads all receivers alike, so their std does not average out.
         doubt = max(np.median(std[known]), scatter / np.sqrt(len(values)))
         shared = abs(usual) > max(_LEAST_SHARED / degrees, _SIGMAS[0] * doubt)
-        limit = np.maximum(_LEAST_ODD / degrees, _SIGMAS[1] * np.fmax(std, scatter))
+        # For the same reason, part of a receiver's std drops out of its difference.
+        limit = np.maximum(_LEAST_ODD / degrees, _SIGMAS[1] * np.fmax(0.7 * std, scatter))
         odd = known & (np.abs(delays - usual) > limit)
         return cls(usual if shared else 0.0, usual, np.where(odd, delays - usual, 0))

@@ -23,9 +23,9 @@ _LEAST_SOUND = 0.87
 _GREATEST_SOUND = np.array([1.3, 1.3, 1.3, 1.15, 1.15, 1.15])
 _EARTH_SCALES = 0.5, 2.0  # what a body under a receiver might do to Ex and Ey alike
 _MOST_FAULTS = 4
-_FEWEST_DATA = 12
+FEWEST_DATA = 12
 _SIGNIFICANT = 40.0  # the least fall in the cost
-_POOR_FIT = 8.0  # a channel's mean cost, from which rewiring is tried; pure noise gives 2
+_POOR_FIT = 6.0  # a channel's mean cost, from which rewiring is tried; pure noise gives 2
 _REFITTED = 3  # of the most promising faults of each kind
 _DISTORTION = 0.15  # the share by which a faulty sensor's gain may vary with frequency
 _SPOILT = 0.05  # the share of a channel that a faulty sensor must change
@@ -65,6 +65,11 @@ class Diagnosis(Columns):
         """[receiver, sensor]: those that cannot be corrected."""
         return self.distorted | (self.faulty & (np.abs(self.pose[:, GAINS]) < _TOO_WEAK))
 
+    @property
+    def dropped_channels(self) -> Array:
+        """[receiver, channel]: those that such a sensor spoils."""
+        return (self.dropped[..., None] & self.spoils).max(axis=1)
+
 
 def is_sound(gains: Array) -> Array:
     return (gains > _LEAST_SOUND) & (gains < _GREATEST_SOUND)
@@ -73,22 +78,31 @@ def is_sound(gains: Array) -> Array:
 def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
     """For the nearest data of one receiver with a calibrated pose, which is NaN where unknown.
     `solved` names the angles that are unknowns. The clock always is one."""
-    if len(survey.data) < _FEWEST_DATA:
+    if len(survey.data) < FEWEST_DATA:
         return Diagnosis.sound(survey)
     station, solved = Station(survey, earth), solved.copy()
     solved[:, CLOCK] = True
     everything = np.ones(len(survey.data), bool)
     start = station.start(survey, np.nan_to_num(survey.receivers.pose), solved, everything)
-    fit = as_built = station.improved(station.turned(start))
+    fit = as_built = station.improved(station.turned(start, clock=False))
+    if _is_poor(fit):  # A clock that is far off is too far for a descent to find.
+        scanned = station.turned(start)
+        if abs(scanned.pose[0, CLOCK] - fit.pose[0, CLOCK]) * survey.data.frequency.max() > 0.1:
+            fit = as_built = min(fit, station.improved(scanned), key=_handicapped)
     ambiguous = False
     for _ in range(_MOST_FAULTS):
         rewired, in_doubt = _rewirings(station, fit)
-        trials = [*_other_gains(station, fit), *rewired, *_other_heading(station, fit)]
+        trials = rewired + _other_gains(station, fit) + _other_heading(station, fit)
         best = min(map(station.improved, trials), key=_handicapped, default=fit)
+        if not _convincing(fit, fit.cost - best.cost, best.channel_costs):
+            best = min(_other_phases(station, fit), key=_handicapped, default=fit)
         if not _convincing(fit, fit.cost - best.cost, best.channel_costs):
             break
         ambiguous |= in_doubt and _is_reflected(best) and not _is_reflected(fit)
-        fit = best
+        fit = _with_distortions(station, best, np.flatnonzero((best.solved > fit.solved)[0, GAINS]))
+        if (lost := _described(station, fit).dropped_channels[0, survey.data.slot]).any():
+            station.ignore(lost)
+            fit = station.improved(station.renewed(fit))
     if _like_a_body(fit):
         fit = as_built
     return _described(station, fit, ambiguous)
@@ -154,17 +168,73 @@ def _other_gains(station: Station, fit: Fit) -> list[Fit]:
     return [station.renewed(guess) for _, guess in guesses[:_REFITTED]]
 
 
+def _without_distortion(station: Station, fit: Fit, sensor: int) -> tuple[Fit, float]:
+    """The fit once this sensor has a complex gain of its own at each frequency, and the share by
+    which those depart from its one real gain. What they add is taken out of the data."""
+    data, gain = fit.survey.data, fit.pose[0, GAINS][sensor]
+    bands = data.frequency[:, None] == np.unique(data.frequency)
+    changes = np.zeros(bands.shape[1], complex)
+    for _ in range(3):
+        signals = bands * sensor_signals(fit.survey, fit.field, fit.pose)[:, [sensor]]
+        step = [1, 1j] @ station.linearised(fit).with_more(np.c_[signals, 1j * signals])[0].reshape(
+            2, -1
+        )
+        changes += step
+        mended = fit.survey.with_data(value=fit.survey.data.value - signals @ step)
+        fit = station.improved(station.renewed(replace(fit, survey=mended)))
+    gains = fit.pose[0, GAINS][sensor] + changes
+    departure = float(np.abs(gains - gain).max() / max(abs(gain), DEAD))
+    return replace(
+        fit, distorted={**fit.distorted, sensor: float(np.sqrt(np.mean(abs(gains) ** 2)))}
+    ), departure
+
+
+def _other_phases(station: Station, fit: Fit) -> list[Fit]:
+    """The most promising fit with a sensor whose gain is complex, if the fit is poor."""
+    if not _is_poor(fit):
+        return []
+    linear, guesses = station.linearised(fit), []
+    for survey, field in _frames(fit):
+        signals = sensor_signals(survey, fit.field, fit.pose)
+        for sensor in range(3 * field, 3 * field + 3):
+            if signals[:, sensor].any() and not fit.solved[0, GAINS][sensor]:
+                fall = linear.with_more(signals[:, [sensor]] * [1, 1j])[2]
+                guesses.append((fall, sensor, replace(fit, survey=survey)))
+    if not guesses:
+        return []
+    _, sensor, guess = max(guesses, key=lambda guess: guess[0])
+    trial, departure = _without_distortion(station, guess, sensor)
+    # So many unknowns would also take up some of an earth that is not layered.
+    return [trial] if departure > 2 * _DISTORTION and trial.cost < fit.cost / 2 else []
+
+
+def _with_distortions(station: Station, fit: Fit, sensors: Array) -> Fit:
+    """Tries complex gains for sensors that were just found faulty, so that what a real gain leaves
+    is not blamed on the clock or on another sensor."""
+    for sensor in sensors.tolist():
+        if DEAD < abs(fit.pose[0, GAINS][sensor]) or _is_poor(fit):
+            trial, departure = _without_distortion(station, fit, sensor)
+            if departure > _DISTORTION and trial.cost < fit.cost - _SIGNIFICANT:
+                fit = trial
+    return fit
+
+
+def _is_poor(fit: Fit) -> bool:
+    counts = np.bincount(fit.survey.data.slot, minlength=SENSORS)
+    return bool((fit.channel_costs > _POOR_FIT * counts).any())
+
+
 def _rewirings(station: Station, fit: Fit) -> tuple[list[Fit], bool]:
     """The most promising fits with a dead, reversed or swapped sensor, and whether they leave the
     heading in doubt. They begin afresh, from the other field, since a fault bends the earth too."""
-    counts = np.bincount(fit.survey.data.slot, minlength=SENSORS)
-    if not (fit.channel_costs > _POOR_FIT * counts).any():
+    if not _is_poor(fit):
         return [], False
     pose, trials = fit.pose.copy(), []
     pose[:, : GAINS.start] = np.nan_to_num(fit.survey.receivers.pose)[:, : GAINS.start]
     for survey, field in _frames(fit):
         other = survey.data.magnetic != field
         fresh = station.start(survey, pose, fit.solved, other if other.any() else ~other)
+        fresh = replace(fresh, distorted=fit.distorted)
         x, y, z = range(3 * field, 3 * field + 3)
         feeding = sensor_signals(survey, fit.field, fit.pose).any(axis=0) & ~fit.solved[0, GAINS]
         faults = [{sensor: gain} for sensor in (x, y, z) if feeding[sensor] for gain in (0.0, -1.0)]
@@ -196,30 +266,22 @@ def _other_heading(station: Station, fit: Fit) -> list[Fit]:
     return [] if one_field and about_turn < _ANOTHER_HEADING else [freed]
 
 
-def _described(station: Station, fit: Fit, ambiguous: bool) -> Diagnosis:
+def _described(station: Station, fit: Fit, ambiguous: bool = False) -> Diagnosis:
     survey, receivers, gains = fit.survey, fit.survey.receivers, fit.pose[0, GAINS]
     swapped = np.repeat(receivers.swapped[0], 3) & (np.arange(SENSORS) % 3 < 2)
-    faulty = ~is_sound(gains) | swapped
-    signals, linear = sensor_signals(survey, fit.field, fit.pose), station.linearised(fit)
-    bands = survey.data.frequency[:, None] == np.unique(survey.data.frequency)
-    distorted, pose = np.zeros(SENSORS, bool), fit.pose.copy()
-    for sensor in np.flatnonzero(faulty):
-        by_band = bands * signals[:, [sensor]]
-        changes, _, fall = linear.with_more(np.c_[by_band, 1j * by_band])
-        changes = [1, 1j] @ changes.reshape(2, -1)
-        if np.abs(changes).max() > _DISTORTION * abs(gains[sensor]) and fall > _SIGNIFICANT:
-            distorted[sensor] = True
-            pose[0, GAINS.start + sensor] = np.sqrt(np.mean(np.abs(gains[sensor] + changes) ** 2))
+    distorted, pose = np.isin(np.arange(SENSORS), list(fit.distorted)), fit.pose.copy()
+    pose[0, GAINS] = [fit.distorted.get(sensor, gain) for sensor, gain in enumerate(gains)]
+    faulty = ~is_sound(gains) | swapped | distorted
 
     # A fault spoils a channel by the share of that channel's signal which it changes.
+    signals = sensor_signals(survey, fit.field, fit.pose) / station.first_std[:, None]
     in_channel = survey.data.slot[:, None] == np.arange(SENSORS)
-    weighted = np.abs(np.c_[signals, signals.sum(axis=1)] / station.std[:, None]) ** 2
-    powers = weighted.T @ in_channel
-    error = np.where(swapped, 1, np.abs(gains - 1))[:, None]
-    spoils = faulty[:, None] & (error**2 * powers[:-1] > _SPOILT**2 * powers[-1])
+    shares, whole = (np.abs(part.T) ** 2 @ in_channel for part in (signals, signals.sum(axis=1)))
+    error = np.where(swapped, 1, np.maximum(np.abs(gains - 1), 2 * _DISTORTION * distorted))
+    spoils = faulty[:, None] & (error[:, None] ** 2 * shares > _SPOILT**2 * whole)
     return Diagnosis(
         pose=pose,
-        pose_std=np.where(fit.solved, linear.pose_std(), np.nan),
+        pose_std=np.where(fit.solved, station.linearised(fit).pose_std(), np.nan),
         turn=receivers.turn,
         swapped=receivers.swapped,
         faulty=faulty[None],

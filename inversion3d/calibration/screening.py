@@ -7,7 +7,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.calibration.clocks import Timing
-from inversion3d.calibration.faults import Diagnosis, diagnose
+from inversion3d.calibration.faults import FEWEST_DATA, Diagnosis, diagnose
 from inversion3d.earth.model import Earth
 from inversion3d.modelling.farm import Farm
 from inversion3d.survey.response import GAINS, SENSORS, with_gains
@@ -18,7 +18,7 @@ GAIN_STD = 0.02  # of a sound sensor's calibration
 
 _FAULTY_GAIN_STD = 0.1  # about the screening's estimate
 _NEAR = 0.5  # of the depth seen: how far beyond its shortest offset a receiver's data are screened
-_MOST_SOURCES = 30  # of them, for each receiver
+_MOST_SOURCES, _MOST_FREQUENCIES = 30, 4  # that are screened, for each receiver
 
 
 def as_calibrated(survey: Survey) -> Survey:
@@ -41,10 +41,17 @@ class _Work:
 
 
 def _nearest_rows(survey: Survey) -> list[Array]:
-    """Each receiver's data from a few of its nearest source points."""
+    """Each receiver's data from a few of its nearest source points, at a few frequencies."""
     offset, reach, nearest = survey.offset, _NEAR * survey.depth_seen, []
+    frequencies = np.unique(survey.data.frequency)
+    wanted = np.geomspace(frequencies[0], frequencies[-1], _MOST_FREQUENCIES)
+    few = frequencies[np.abs(np.log(frequencies / wanted[:, None])).argmin(axis=1)]
+    useful = np.isin(survey.data.frequency, few) | (len(frequencies) <= _MOST_FREQUENCIES)
     for rows in groups(survey.data.receiver):
-        rows = rows[~survey.data.ellipse[rows] & (offset[rows] <= offset[rows].min() + reach)]
+        rows = rows[useful[rows] & ~survey.data.ellipse[rows]]
+        ranked = np.sort(offset[rows] if len(rows) else [0.0])
+        longest = max(ranked[0] + reach, ranked[:FEWEST_DATA][-1])
+        rows = rows[offset[rows] <= longest]
         points = np.unique(offset[rows])
         nearest.append(rows[np.isin(offset[rows], points[:: 1 + len(points) // _MOST_SOURCES])])
     return nearest
@@ -84,11 +91,6 @@ class Screening:
     @property
     def found_any(self) -> bool:
         return bool(self.diagnosis.faulty.any()) or self.found_timing
-
-    @property
-    def dropped_channels(self) -> Array:
-        """[receiver, channel]: those that a sensor spoils which cannot be corrected."""
-        return (self.diagnosis.dropped[..., None] & self.diagnosis.spoils).any(axis=1)
 
     def numbers(self, survey: Survey) -> Array:
         """Of a part's receivers, among those of the whole."""

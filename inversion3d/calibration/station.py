@@ -4,6 +4,7 @@ Short offsets depend least on the earth and on its changes along the line. What 
 explain there is likely to be the receiver's own doing.
 """
 
+import dataclasses
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +28,7 @@ _NOT_LAYERED = 0.02  # a share of the field at the shortest offset, which grows 
 _FAINTEST = 0.3  # of the first earth's field, is the least that this share is taken of
 _OUTLIER = 3.0  # std, beyond which a residual costs only its logarithm
 _MOST_STEPS = 12
-_SETTLED = 0.01  # a relative fall in the cost
+_SETTLED = 0.02  # a relative fall in the cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class Fit:
     field: Array
     residual: Array  # in std
     cost: float
+    # The sensors whose errors of phase were taken out of `survey`, each with its mean gain
+    distorted: dict[int, float] = dataclasses.field(default_factory=dict)
 
     @property
     def channel_costs(self) -> Array:
@@ -78,6 +81,12 @@ class Station:
         self._misses = misses  # [half-space, datum]
         size = np.maximum(observed, _FAINTEST * sizes[misses.mean(axis=1).argmin()])
         self.std = np.hypot(noise, _NOT_LAYERED * size * np.sqrt(offset / offset.min().clip(1)))
+        self.first_std = self.std
+        self._slopes: tuple[Array, Array] | None = None  # the last earth, and the fields' slopes
+
+    def ignore(self, rows: Array) -> None:
+        """From now on. The cost of a fit from before must be `renewed`."""
+        self.std = np.where(rows, np.inf, self.std)
 
     def start(self, survey: Survey, pose: Array, solved: Array, trusted: Array) -> Fit:
         """On the half-space whose fields have most nearly the sizes of the trusted data's."""
@@ -101,7 +110,8 @@ class Station:
 
     def renewed(self, fit: Fit) -> Fit:
         """With the residuals and the cost of its survey and its pose, after either has changed."""
-        return self.trial(fit.survey, fit.pose, fit.solved, fit.logs, fit.field)
+        trial = self.trial(fit.survey, fit.pose, fit.solved, fit.logs, fit.field)
+        return replace(trial, distorted=fit.distorted)
 
     def turned(self, fit: Fit, clock: bool = True) -> Fit:
         """With the angles, and the clock, that fit best anywhere for this earth and these gains."""
@@ -114,7 +124,9 @@ class Station:
 
     def linearised(self, fit: Fit) -> "Linearised":
         survey, pose, unknowns = fit.survey, fit.pose, Unknowns.of(fit.survey, fit.solved)
-        by_layer = self._fields.slopes(self._rock(fit.logs))
+        if self._slopes is None or self._slopes[0] is not fit.logs:
+            self._slopes = fit.logs, self._fields.slopes(self._rock(fit.logs))
+        by_layer = self._slopes[1]
         by_pose = np.c_[
             pose_slopes(survey, fit.field, pose), sensor_signals(survey, fit.field, pose)
         ]
@@ -135,7 +147,7 @@ class Station:
                 logs = (before.logs + share * by_earth).clip(*_RESISTIVITIES)
                 trial = self.trial(fit.survey, before.pose + share * by_pose, fit.solved, logs)
                 if trial.cost < before.cost:
-                    fit = trial
+                    fit = replace(trial, distorted=fit.distorted)
                     break
             if fit.cost > (1 - _SETTLED) * before.cost:
                 break

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import theilslopes
 
 from inversion3d.arrays import Array
 from inversion3d.earth.gridding import layer_means
@@ -26,6 +25,8 @@ class PowerLaw:
     @classmethod
     def fitted(cls, velocity: Array, rho: Array) -> "PowerLaw":
         """By medians, so that a reservoir in the log does not enter the background."""
+        from scipy.stats import theilslopes  # It is slow to load, and seldom needed.
+
         every = 1 + len(rho) // _MOST_BINS
         middle = float(np.median(velocity))
         x, y = np.log(velocity / middle)[::every], np.log(rho)[::every]

@@ -53,7 +53,7 @@ def read_emgs(file: NetcdfFile) -> tuple[Survey, dict[str, int]]:
     if "emf_mask" in file.variables:
         masked = _samples(file, "emf_mask", len(frequencies), len(names))[:, :, 0] == 0
     source, water_depth = _sources(file, len(frequencies))
-    placed = np.isfinite([source.easting, source.northing, source.depth, source.azimuth]).all(0)
+    placed = np.isfinite(source.easting + source.northing + source.depth + source.azimuth)
 
     keep, left_out = np.ones(value.shape, bool), {}
     for reason, unusable in {

@@ -109,7 +109,7 @@ def _worthwhile(chi2: float, rms: float, target: float) -> float:
     """The fall in χ² for which another round is worth its structure.
 
     Just above the target, that is half of what is left to gain. Further off, a round must bring the
-    target within reach or else fit clearly better: a std that is too small lets noise be fitted too.
+    target within reach or else fit clearly better: a std that is too small lets noise be fitted.
     """
     excess = 1 - (target / rms) ** 2
     return chi2 * (

@@ -38,8 +38,8 @@ class Schedule:
     weight: float = 4.0  # the first λ, for a target of 1
     stages: tuple[float, ...] = ()  # the highest frequency of each before the last
     migration: MigrationSettings = field(default_factory=MigrationSettings)
-    # Under 1 if the std holds a cautious allowance: the share of the target that is left without it.
-    # Between the two, the run finishes its descent at the weight that it has, and lowers it no more.
+    # If the std holds a cautious allowance, this share of the target is left without it. Between
+    # the two, the run finishes its descent at the weight that it has, and lowers it no more.
     aim_share: float = 1.0
 
 

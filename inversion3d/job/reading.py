@@ -80,7 +80,7 @@ class Job:
         return list({os.path.realpath(file): file for file in files}.values())
 
     def _survey_inputs(self) -> dict[str, Path]:
-        files = []
+        files: list[Path] = []
         for path in self.survey_files():
             bundle = csemx_root(path) if os.path.isdir(path) else None  # noqa: PTH112  Never raises.
             files += filter(Path.is_file, sorted(bundle.iterdir())) if bundle else [path]

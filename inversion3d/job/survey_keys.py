@@ -181,7 +181,8 @@ class SurveyKeys(Section):
     hold_back: HoldBackKeys = Field(
         default=HoldBackKeys(),
         description="{ receivers = […], lines = […], frequencies = […] }",
-        title="Data that an inversion does not fit, but [predicts at its end](field.md#held-back-data).",
+        title="Data that an inversion does not fit, but"
+        " [predicts at its end](field.md#held-back-data).",
     )
     source_spacing: Positive | None = Field(
         default=None,

@@ -34,3 +34,13 @@ def survey_fields(tasks: list[Task], earth: Earth, farm: Farm) -> Array:
     for task, part in zip(tasks, farm.install(_Fields(tasks), len(tasks))(earth), strict=True):
         field[task.rows] = part
     return field
+
+
+class InTurn:
+    """A farm of this thread alone, for work in small steps on which threads only wait for each
+    other."""
+
+    def install(
+        self, work: Callable[[Any, int], Any], count: int
+    ) -> Callable[[Any], Iterator[Any]]:
+        return lambda argument: (work(argument, index) for index in range(count))

@@ -226,9 +226,10 @@ class LayeredFields:
     def __init__(self, survey: Survey, seabed: Seabed, water: Layers) -> None:
         data, source = survey.data, survey.data.source
         self._count = len(data)
-        lowest = np.min(
-            seabed.at(source.easting, source.northing) - source.depth - source.length / 2
-        )
+        height = seabed.at(source.easting, source.northing) - source.depth
+        # A level wire still nears the seabed where that slopes, by up to about 1 in 4.
+        steepness = np.minimum(np.abs(source.direction[:, 2]) + 0.25, 1)
+        lowest = np.min(height - steepness * source.length / 2)
         reach = max(2 * float(np.max(survey.offset + source.length)), 5000)
         least, greatest = np.log([_BASE[0] / reach, _DECAYED / max(lowest / 2, _LOWEST_TOW)])
         self._wavenumber = np.exp(np.arange(least, greatest, _STEP))

@@ -98,7 +98,8 @@ def unwanted_rows(survey: Survey, selection: Selection) -> dict[str, Array]:
 
 
 def at_frequencies(survey: Survey, frequencies: Sequence[float]) -> Array:
-    return np.isclose(survey.data.frequency[:, None], frequencies, FREQUENCY_MATCH, 0).any(axis=1)
+    matches = np.isclose(survey.data.frequency[:, None], frequencies, FREQUENCY_MATCH, 0)
+    return matches.sum(axis=1) > 0
 
 
 def below_noise_floor(survey: Survey, selection: Selection) -> Array:

@@ -9,9 +9,10 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.calibration.channels import Calibration
 from inversion3d.calibration.screening import Screening
+from inversion3d.cluster.farm import Ranks, Threads
 from inversion3d.formats.text import quoted
 from inversion3d.job.reading import Job
-from inversion3d.modelling.farm import Farm
+from inversion3d.modelling.farm import InTurn
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.orientation.verdicts import GIVEN, GOOD, Orientations, judge
 from inversion3d.results.evidence import shared_delay_in_words
@@ -25,12 +26,14 @@ from inversion3d.workflows.job_poses import solved_by
 log = logging.getLogger(__name__)
 
 
-def screen(inputs: Inputs, farm: Farm) -> Screening:
+def screen(inputs: Inputs, farm: Threads | Ranks) -> Screening:
     """Looks for faults in all that was recorded, and names them in the log."""
     job, recorded = inputs.job, inputs.chosen.recorded
     if job.settings.calibration.solve == "none" or not job.automatic:
         return Screening.skipped(recorded)
-    screening = Screening.of(recorded, inputs.earth, solved_by(job, recorded), farm)
+    screening = Screening.of(
+        recorded, inputs.earth, solved_by(job, recorded), farm if farm.ranks > 1 else InTurn()
+    )
     for name, words in faults_found(screening)["faults"].items():
         log.warning("Screening of receiver %s: %s", quoted(name), words)
     if screening.timing.shared:

@@ -157,9 +157,9 @@ def _solved(job: Job, survey: Survey, method: str) -> Array:
 def _misleading_channels(screening: Screening) -> Array:
     """[receiver, channel]: all of a field that has a faulty sensor, where the other field is sound
     and can give the heading. Elsewhere, only those that cannot be corrected."""
-    faulty = screening.diagnosis.faulty.reshape(-1, 2, 3).any(axis=2)
-    able = screening.survey.channels[..., :2].all(axis=2) & ~faulty
-    return (faulty & able[:, ::-1]).repeat(3, axis=1) | screening.dropped_channels
+    faulty = screening.diagnosis.faulty.reshape(-1, 2, 3).max(axis=2)
+    able = screening.survey.channels[..., :2].min(axis=2) & ~faulty
+    return (faulty & able[:, ::-1]).repeat(3, axis=1) | screening.diagnosis.dropped_channels
 
 
 def _with_poor_fits(

@@ -132,7 +132,7 @@ def _check_frequencies(job: Job, key: str, survey: Survey) -> None:
 
 
 def _held_back(job: Job, survey: Survey, usable: Array, dense: bool) -> tuple[Array, list[str]]:
-    """For each row, "receivers", "lines", "frequencies" or "", and a note if the choice was ours."""
+    """Each row's reason: "receivers", "lines", "frequencies" or ""; and a note if we chose."""
     keys, data, notes = job.settings.survey.hold_back, survey.data, []
     _check_frequencies(job, "hold_back.frequencies", survey)
     frequencies = keys.frequencies or []
