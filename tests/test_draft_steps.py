@@ -8,6 +8,7 @@ from test_inversion import assert_recovered, group
 
 import inversion3d
 from inversion3d.cluster.farm import Threads
+from inversion3d.inversion import cooling
 from inversion3d.inversion.passes import Passes
 from inversion3d.job.reading import read_job
 from inversion3d.modelling.farm import survey_fields
@@ -56,12 +57,20 @@ def test_the_last_iterate_before_the_limit_is_confirmed(tiny, monkeypatch):
     assert sum(own for _, own in passes) == 2
 
 
-def test_a_stall_far_from_the_target_is_tried_on_the_own_meshes(tiny, monkeypatch):
+def test_a_stall_far_from_the_target_ends_on_the_own_meshes(tiny, monkeypatch):
     keys = STANDARD | {"inversion.max_iterations": 60, "inversion.bounds": [1.45, 1.55]}
     run, passes = invert_and_verify(tiny, keys, monkeypatch)
     assert inversion3d.inspect(run)["stop_reason"] == "stall"
     assert ("inner", False) in passes
-    assert passes[-1] == ("inner", True)
+    assert [wanted for wanted, own in passes if own][-1] == "fields"
+
+
+def test_the_own_meshes_take_over_from_drafts_that_mislead(tiny, monkeypatch):
+    monkeypatch.setattr(cooling, "_MISLED", -1.0)
+    keys = STANDARD | {"inversion.max_iterations": 60, "inversion.bounds": [1.45, 1.55]}
+    run, passes = invert_and_verify(tiny, keys, monkeypatch)
+    assert inversion3d.inspect(run)["stop_reason"] == "stall"
+    assert ("inner", True) in passes
 
 
 @pytest.mark.parametrize("key", [("solver.draft_steps", False), ("regularisation.kind", "sheet")])

@@ -140,7 +140,7 @@ def test_source_points_are_thinned_along_each_line(tmp_path, survey):
 def test_classic_mistakes_in_values_are_named(tmp_path, survey, spoil, message, caplog):
     chosen(tmp_path, survey)
     assert not caplog.text
-    found = chosen(tmp_path, survey.with_data(value=spoil(survey.data.value))).suspected
+    found = chosen(tmp_path, survey.with_data(value=spoil(survey.data.value))).chosen.suspected
     assert found
     assert all(re.search(message, mistake) and mistake in caplog.text for mistake in found)
 

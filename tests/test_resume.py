@@ -200,14 +200,14 @@ def test_a_full_disk_leaves_the_last_good_files(tiny, unbroken, name, monkeypatc
 
 
 def test_the_next_pass_does_not_wait_for_an_iterate_and_a_stop_does(tiny, monkeypatch):
-    solving, judge, judged = threading.Event(), recording.judge, []
+    solving, judge, judged = threading.Event(), recording.judge_receivers, []
 
     def slow(*arguments):
         judged.append(solving.wait(20))
         time.sleep(0.3)
         return judge(*arguments)
 
-    monkeypatch.setattr(recording, "judge", slow)
+    monkeypatch.setattr(recording, "judge_receivers", slow)
     with watching(2, lambda: (solving.set(), terminate())), pytest.raises(Stopped):
         inversion3d.invert(tiny)
     assert judged == [True]

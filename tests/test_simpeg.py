@@ -185,7 +185,7 @@ def test_the_simpeg_engine_gives_the_same_fields_and_gradient():
     earth = Earth(Seabed.flat(3000), SEA, layers((0, 1, 2)))
     accuracy = replace(TINY.for_engine("simpeg"), tolerance=1e-9)
     (task,) = plan_tasks(survey, earth, survey.receivers.pose, accuracy, True)
-    grid = Grid(-task.mesh.z.nodes[::-1], task.mesh.y.nodes, task.mesh.x.nodes)
+    grid = Grid(-task.mesh.z.nodes[::-1], task.mesh.y.nodes, task.mesh.x.nodes, task.frame)
     random = np.random.default_rng(0)
     cells = Cells(grid, *np.exp(0.4 * random.normal(size=(2, *grid.shape))))
     earth = replace(earth, rock=continue_upwards(cells, earth.seabed))

@@ -79,11 +79,11 @@ class Calibration:
         """What is wrong with the sensors that feed a channel."""
         found, gains = self.screening.diagnosis[receiver], self.gains[receiver]
         spoils = np.where(found.faulty, found.spoils[:, channel], np.arange(SENSORS) == channel)
+        if dropped := (found.dropped & spoils).any():
+            spoils &= found.dropped
         causes = [_sensor_fault(found, gains, sensor) for sensor in np.flatnonzero(spoils).tolist()]
         cause = " and ".join(dict.fromkeys(filter(None, causes)))
-        if self.screening.diagnosis.dropped_channels[receiver, channel]:
-            return f"{cause}, dropped"
-        return cause and f"{cause}, corrected"
+        return cause and f"{cause}, {'dropped' if dropped else 'corrected'}"
 
     def table(
         self, usable: Array, fitted: Sequence[tuple[Survey, Array]], target: float

@@ -9,7 +9,8 @@ from inversion3d.arrays import Array
 
 # Degrees of phase at the highest frequency, below which a delay is not worth naming
 _LEAST_SHARED, _LEAST_ODD = 2.0, 5.0
-_SIGMAS = 1.5, 4.0  # by which a shared delay, and an odd clock, must stand out
+_SIGMAS = 2.5, 4.0  # by which a shared delay, and an odd clock, must stand out
+_DOUBTFUL = 0.6  # of the least shared delay
 _STD_PER_MAD = 1.4826
 _FEWEST_RECEIVERS, _MANY_RECEIVERS = 3, 8  # for a median, and for a scatter, to mean something
 
@@ -21,6 +22,7 @@ class Timing:
     shared: float  # 0 if there is none to speak of
     usual: float  # the median, however small
     own: Array  # each receiver's departure from the others; 0 where it is not odd
+    doubtful: bool = False  # whether the median is large enough for an inversion to look into
 
     @classmethod
     def of(cls, delays: Array, std: Array, highest_frequency: float) -> Self:
@@ -35,8 +37,8 @@ class Timing:
         scatter = scatter if len(values) >= _MANY_RECEIVERS else 0.0
         # An error in the earth misleads all receivers alike, so their std does not average out.
         doubt = max(np.median(std[known]), scatter / np.sqrt(len(values)))
-        shared = abs(usual) > max(_LEAST_SHARED / degrees, _SIGMAS[0] * doubt)
+        size = abs(usual) / max(_LEAST_SHARED / degrees, _SIGMAS[0] * doubt)
         # For the same reason, part of a receiver's std drops out of its difference.
         limit = np.maximum(_LEAST_ODD / degrees, _SIGMAS[1] * np.fmax(0.7 * std, scatter))
-        odd = known & (np.abs(delays - usual) > limit)
-        return cls(usual if shared else 0.0, usual, np.where(odd, delays - usual, 0))
+        own = np.where(known & (np.abs(delays - usual) > limit), delays - usual, 0)
+        return cls(usual if size > 1 else 0.0, usual, own, bool(size > _DOUBTFUL))

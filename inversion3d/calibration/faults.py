@@ -25,7 +25,8 @@ _EARTH_SCALES = 0.5, 2.0  # what a body under a receiver might do to Ex and Ey a
 _MOST_FAULTS = 4
 FEWEST_DATA = 12
 _SIGNIFICANT = 40.0  # the least fall in the cost
-_POOR_FIT = 6.0  # a channel's mean cost, from which rewiring is tried; pure noise gives 2
+# A channel's mean cost, from which complex gains and then rewiring are tried. Pure noise gives 2.
+_POOR_FIT, _NO_FIT = 6.0, 11.0
 _REFITTED = 3  # of the most promising faults of each kind
 _DISTORTION = 0.15  # the share by which a faulty sensor's gain may vary with frequency
 _SPOILT = 0.05  # the share of a channel that a faulty sensor must change
@@ -63,7 +64,7 @@ class Diagnosis(Columns):
     @property
     def dropped(self) -> Array:
         """[receiver, sensor]: those that cannot be corrected."""
-        return self.distorted | (self.faulty & (np.abs(self.pose[:, GAINS]) < _TOO_WEAK))
+        return self.distorted | (self.faulty & (np.abs(self.pose[..., GAINS]) < _TOO_WEAK))
 
     @property
     def dropped_channels(self) -> Array:
@@ -85,7 +86,7 @@ def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
     everything = np.ones(len(survey.data), bool)
     start = station.start(survey, np.nan_to_num(survey.receivers.pose), solved, everything)
     fit = as_built = station.improved(station.turned(start, clock=False))
-    if _is_poor(fit):  # A clock that is far off is too far for a descent to find.
+    if _is_poor(fit, _NO_FIT):  # A clock that is far off is too far for a descent to find.
         scanned = station.turned(start)
         if abs(scanned.pose[0, CLOCK] - fit.pose[0, CLOCK]) * survey.data.frequency.max() > 0.1:
             fit = as_built = min(fit, station.improved(scanned), key=_handicapped)
@@ -200,9 +201,9 @@ def _other_phases(station: Station, fit: Fit) -> list[Fit]:
             if signals[:, sensor].any() and not fit.solved[0, GAINS][sensor]:
                 fall = linear.with_more(signals[:, [sensor]] * [1, 1j])[2]
                 guesses.append((fall, sensor, replace(fit, survey=survey)))
-    if not guesses:
+    fall, sensor, guess = max(guesses, key=lambda guess: guess[0], default=(0.0, 0, fit))
+    if fall < fit.cost / 4:
         return []
-    _, sensor, guess = max(guesses, key=lambda guess: guess[0])
     trial, departure = _without_distortion(station, guess, sensor)
     # So many unknowns would also take up some of an earth that is not layered.
     return [trial] if departure > 2 * _DISTORTION and trial.cost < fit.cost / 2 else []
@@ -219,15 +220,15 @@ def _with_distortions(station: Station, fit: Fit, sensors: Array) -> Fit:
     return fit
 
 
-def _is_poor(fit: Fit) -> bool:
+def _is_poor(fit: Fit, limit: float = _POOR_FIT) -> bool:
     counts = np.bincount(fit.survey.data.slot, minlength=SENSORS)
-    return bool((fit.channel_costs > _POOR_FIT * counts).any())
+    return bool((fit.channel_costs > limit * counts).any())
 
 
 def _rewirings(station: Station, fit: Fit) -> tuple[list[Fit], bool]:
     """The most promising fits with a dead, reversed or swapped sensor, and whether they leave the
     heading in doubt. They begin afresh, from the other field, since a fault bends the earth too."""
-    if not _is_poor(fit):
+    if not _is_poor(fit, _NO_FIT):
         return [], False
     pose, trials = fit.pose.copy(), []
     pose[:, : GAINS.start] = np.nan_to_num(fit.survey.receivers.pose)[:, : GAINS.start]

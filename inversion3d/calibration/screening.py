@@ -18,7 +18,7 @@ GAIN_STD = 0.02  # of a sound sensor's calibration
 
 _FAULTY_GAIN_STD = 0.1  # about the screening's estimate
 _NEAR = 0.5  # of the depth seen: how far beyond its shortest offset a receiver's data are screened
-_MOST_SOURCES, _MOST_FREQUENCIES = 30, 4  # that are screened, for each receiver
+_MOST_SOURCES, _MOST_FREQUENCIES = 30, 3  # that are screened, for each receiver
 
 
 def as_calibrated(survey: Survey) -> Survey:
@@ -85,12 +85,9 @@ class Screening:
         return cls(survey, diagnosis, timing)
 
     @property
-    def found_timing(self) -> bool:
-        return bool(self.timing.shared or self.timing.own.any())
-
-    @property
     def found_any(self) -> bool:
-        return bool(self.diagnosis.faulty.any()) or self.found_timing
+        """Whether anything is wrong, or may be, so that calibration cannot be taken for granted."""
+        return bool(self.diagnosis.faulty.any() or self.timing.own.any() or self.timing.doubtful)
 
     def numbers(self, survey: Survey) -> Array:
         """Of a part's receivers, among those of the whole."""
@@ -128,5 +125,5 @@ class Screening:
         # At one frequency a clock is only a phase, which the earth can give as well.
         several = len(np.unique(data.frequency)) > 1
         odd = self.timing.own[self.numbers(survey)] != 0
-        solved[:, CLOCK] = odd | bool(self.timing.shared) | (several and self.found_timing)
+        solved[:, CLOCK] = odd | self.timing.doubtful | (several and self.found_any)
         return survey, solved

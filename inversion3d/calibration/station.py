@@ -20,7 +20,7 @@ from inversion3d.survey.rotation import CLOCK, receiver_axes
 from inversion3d.survey.survey import Survey
 from inversion3d.survey.vectors import Vectors
 
-_LAYERS = 8
+_LAYERS = 7
 _HALF_SPACES = np.log(np.geomspace(0.5, 64, 8))  # from the best of which the earth starts
 _RESISTIVITIES = np.log([0.1, 2000])
 _STEP_STD, _ANISOTROPY_STD = 0.4, 0.7  # of ln ρ from layer to layer, and of ln(ρv/ρh)
@@ -75,7 +75,8 @@ class Station:
         # The sizes of E and B depend on no rotation, reflection or clock.
         vectors = Vectors.of(survey)
         observed = np.linalg.norm(vectors.value, axis=1)[vectors.of_row]
-        sizes = np.array([np.linalg.norm(self._field(log), axis=1) for log in _HALF_SPACES])
+        rocks = (Layers(np.zeros(1), rho, rho) for rho in np.exp(_HALF_SPACES)[:, None])
+        sizes = np.array([np.linalg.norm(self._fields(rock), axis=1) for rock in rocks])
         noise = survey.data.std
         misses = np.abs(np.log((observed + noise) / (sizes + noise)))
         self._misses = misses  # [half-space, datum]
@@ -94,7 +95,7 @@ class Station:
         return self.trial(survey, pose, solved, np.full(2 * _LAYERS, _HALF_SPACES[best]))
 
     def _rock(self, logs: Array) -> Layers:
-        return Layers(self._tops, *np.exp(logs + np.zeros(2 * _LAYERS)).reshape(2, -1))
+        return Layers(self._tops, *np.exp(logs).reshape(2, -1))
 
     def _field(self, logs: Array) -> Array:
         return self._fields(self._rock(logs))

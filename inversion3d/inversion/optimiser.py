@@ -26,7 +26,7 @@ from inversion3d.inversion.sheet import Sheet
 from inversion3d.orientation.procrustes import first_pose
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.survey.loss import Loss
-from inversion3d.survey.rotation import pose_difference
+from inversion3d.survey.rotation import HEADING, pose_difference
 
 _STAGE_RMS, _STAGE_ITERATIONS = 1.3, 12  # at either of which a stage ends
 
@@ -117,7 +117,10 @@ class Inversion:
     ) -> tuple[Array, float]:
         """Reports the start. Returns the fitted poses, and their χ²."""
         parameters, survey, loss = self._parameters, self._misfit.survey, self._misfit.loss
-        self._sensitivity = self._misfit.sensitivity(cells := parameters.cells(model), start)
+        # Until poses are fitted, readings stand in, or else the grid's axes, which turn with it.
+        guess = np.where(np.isnan(start), survey.receivers.pose, start)
+        guess[np.isnan(guess[:, HEADING]), HEADING] = parameters.grid.frame.azimuth
+        self._sensitivity = self._misfit.sensitivity(cells := parameters.cells(model), guess)
         fields = self._misfit.confirm(cells, start)
         self._history.sensitivity = sensitivity_density(
             np.hypot(*self._sensitivity), parameters.grid, parameters.rock, self._seen

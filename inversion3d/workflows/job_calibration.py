@@ -34,11 +34,12 @@ def screen(inputs: Inputs, farm: Threads | Ranks) -> Screening:
     screening = Screening.of(
         recorded, inputs.earth, solved_by(job, recorded), farm if farm.ranks > 1 else InTurn()
     )
-    for name, words in faults_found(screening)["faults"].items():
+    faults = faults_found(screening)["faults"]
+    for name, words in faults.items():
         log.warning("Screening of receiver %s: %s", quoted(name), words)
     if screening.timing.shared:
         log.warning("Screening: %s", shared_delay_in_words(screening.timing.shared))
-    elif not screening.found_any:
+    elif not faults:
         log.info("Screening: the nearest data show no faulty sensor or clock")
     return screening
 
