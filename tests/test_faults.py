@@ -17,10 +17,12 @@ from benchmarks.faults import (
     with_fault,
 )
 from benchmarks.jobs import assert_same
-from benchmarks.references import SEA, empymod_data, predict, with_noise, write_job
+from benchmarks.references import SEA, empymod_data, layers, predict, with_noise, write_job
 from inversion3d.calibration.screening import Screening, as_calibrated
+from inversion3d.cluster.farm import Threads
 from inversion3d.earth.model import Earth
 from inversion3d.earth.seabed import Seabed
+from inversion3d.job.reading import read_job
 from inversion3d.modelling.farm import InTurn
 from inversion3d.modelling.layered_fields import layered_fields
 from inversion3d.orientation.procrustes import PoseMisfit
@@ -28,6 +30,8 @@ from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.survey.response import GAINS
 from inversion3d.survey.rotation import angle_between
 from inversion3d.survey.survey import AMBIENT
+from inversion3d.workflows.inputs import read_inputs
+from inversion3d.workflows.planning import plan_inversion
 
 FLOOR = 400.0
 EARTH = Earth(Seabed.flat(FLOOR), SEA, ROCK)
@@ -231,3 +235,24 @@ def test_gains_can_be_asked_for(line, tmp_path):
     job = write_job(tmp_path, survey, f'{DRAFT}[calibration]\nsolve = "gain"', hide=False)
     gains = channels(inversion3d.invert(job)).gain
     assert gains["R2", "By"] / gains["R1", "By"] == pytest.approx(0.93, abs=0.025)
+
+
+def test_a_sea_that_was_only_assumed_is_not_blamed_on_the_sensors(line, tmp_path, caplog):
+    salty = layers((0, 0.21, 0.21))
+    field = layered_fields(line, EARTH.seabed, salty, ROCK)
+    survey = with_noise(line, line.predict(field, line.receivers.pose), 0.02, of_vector=True)
+    assert any(findings(survey, EARTH))
+    plan = plan_inversion(
+        read_inputs(read_job(write_job(tmp_path, survey, DRAFT)), True), Threads()
+    )
+    assert not plan.screening.diagnosis.faulty.any()
+    assert plan.earth.water.rho_h[0] == pytest.approx(0.21, rel=0.12)
+    assert "as model.water is not given" in caplog.text
+
+
+def test_a_mistake_in_the_whole_survey_is_not_taken_for_faults(line, tmp_path, caplog):
+    """Here x and y are exchanged everywhere, as a left-handed frame might do."""
+    exchanged = line.with_data(channel=np.array([1, 0, 2, 4, 3])[line.data.channel])
+    job = write_job(tmp_path, exchanged, DRAFT, hide=False)
+    assert not inversion3d.check(job)["faults"]
+    assert "so nothing is mended" in caplog.text

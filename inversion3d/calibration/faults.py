@@ -76,20 +76,26 @@ def is_sound(gains: Array) -> Array:
     return (gains > _LEAST_SOUND) & (gains < _GREATEST_SOUND)
 
 
-def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
-    """For the nearest data of one receiver with a calibrated pose, which is NaN where unknown.
-    `solved` names the angles that are unknowns. The clock always is one."""
-    if len(survey.data) < FEWEST_DATA:
-        return Diagnosis.sound(survey)
-    station, solved = Station(survey, earth), solved.copy()
+def as_built(station: Station, survey: Survey, solved: Array) -> Fit:
+    """The best fit with sound sensors. The clock is always an unknown."""
+    solved, everything = solved.copy(), np.ones(len(survey.data), bool)
     solved[:, CLOCK] = True
-    everything = np.ones(len(survey.data), bool)
     start = station.start(survey, np.nan_to_num(survey.receivers.pose), solved, everything)
-    fit = as_built = station.improved(station.turned(start, clock=False))
+    fit = station.improved(station.turned(start, clock=False))
     if _is_poor(fit, _NO_FIT):  # A clock that is far off is too far for a descent to find.
         scanned = station.turned(start)
         if abs(scanned.pose[0, CLOCK] - fit.pose[0, CLOCK]) * survey.data.frequency.max() > 0.1:
-            fit = as_built = min(fit, station.improved(scanned), key=_handicapped)
+            return min(fit, station.improved(scanned), key=_handicapped)
+    return fit
+
+
+def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
+    """For the nearest data of one receiver with a calibrated pose, which is NaN where unknown.
+    `solved` names the angles that are unknowns."""
+    if len(survey.data) < FEWEST_DATA:
+        return Diagnosis.sound(survey)
+    station = Station(survey, earth)
+    fit = sound = as_built(station, survey, solved)
     ambiguous = False
     for _ in range(_MOST_FAULTS):
         rewired, in_doubt = _rewirings(station, fit)
@@ -105,7 +111,7 @@ def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
             station.ignore(lost)
             fit = station.improved(station.renewed(fit))
     if _like_a_body(fit):
-        fit = as_built
+        fit = sound
     return _described(station, fit, ambiguous)
 
 

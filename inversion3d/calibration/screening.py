@@ -8,6 +8,7 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.calibration.clocks import Timing
 from inversion3d.calibration.faults import FEWEST_DATA, Diagnosis, diagnose
+from inversion3d.calibration.sea import better_sea, with_sea_scaled
 from inversion3d.earth.model import Earth
 from inversion3d.modelling.farm import Farm
 from inversion3d.survey.response import GAINS, SENSORS, with_gains
@@ -18,6 +19,7 @@ GAIN_STD = 0.02  # of a sound sensor's calibration
 
 _FAULTY_GAIN_STD = 0.1  # about the screening's estimate
 _NEAR = 0.5  # of the depth seen: how far beyond its shortest offset a receiver's data are screened
+_SEA_RECEIVERS = 7  # at most, on which the sea's resistivity is tried
 _MOST_SOURCES, _MOST_FREQUENCIES = 30, 3  # that are screened, for each receiver
 
 
@@ -34,10 +36,21 @@ class _Work:
     solved: Array
     rows: list[Array]  # of each receiver
 
-    def __call__(self, earth: Earth, index: int) -> Diagnosis:
+    @classmethod
+    def of(cls, survey: Survey, solved: Array) -> Self:
+        solved = solved | np.isnan(survey.receivers.pose)
+        solved[:, TILTS] &= survey.vertical[:, None]
+        return cls(as_calibrated(survey), with_gains(solved, False), _nearest_rows(survey))
+
+    def receiver(self, index: int) -> tuple[Survey, Array]:
+        """Its nearest data, and its unknowns."""
         data = self.survey.data[self.rows[index]]
         own = Survey(self.survey.receivers[[index]], replace(data, receiver=0 * data.receiver))
-        return diagnose(own, earth, self.solved[[index]])
+        return own, self.solved[[index]]
+
+    def __call__(self, earth: Earth, index: int) -> Diagnosis:
+        survey, solved = self.receiver(index)
+        return diagnose(survey, earth, solved)
 
 
 def _nearest_rows(survey: Survey) -> list[Array]:
@@ -74,15 +87,30 @@ class Screening:
     def of(cls, survey: Survey, earth: Earth, solved: Array, farm: Farm) -> Self:
         """`solved` [receiver, POSE] names the angles that are unknowns. Only the earth's sea and
         seabed are used."""
-        calibrated, given = as_calibrated(survey), survey.receivers.pose
-        solved = solved | np.isnan(given)
-        solved[:, TILTS] &= survey.vertical[:, None]
-        work = _Work(calibrated, with_gains(solved, False), _nearest_rows(survey))
+        work, given = _Work.of(survey, solved), survey.receivers.pose
         sea = replace(earth, rock=earth.water)  # A gridded rock would be sent to every rank.
         diagnosis = Diagnosis.joined(list(farm.install(work, len(given))(sea)))
         delays = diagnosis.pose[:, CLOCK] - np.nan_to_num(given[:, CLOCK])
         timing = Timing.of(delays, diagnosis.pose_std[:, CLOCK], survey.data.frequency.max())
         return cls(survey, diagnosis, timing)
+
+    def with_better_sea(
+        self, earth: Earth, solved: Array, farm: Farm
+    ) -> tuple["Screening", Earth] | None:
+        """The screening under another sea, if that fits clearly better and leaves fewer faults."""
+        work = _Work.of(self.survey, solved)
+        able = [k for k, rows in enumerate(work.rows) if len(rows) >= FEWEST_DATA]
+        sample = able[:: 1 + len(able) // _SEA_RECEIVERS]
+        if (factor := better_sea([work.receiver(k) for k in sample], earth)) is None:
+            return None
+        earth = with_sea_scaled(earth, factor)
+        other = Screening.of(self.survey, earth, solved, farm)
+        return (other, earth) if other.fault_count < self.fault_count else None
+
+    @property
+    def fault_count(self) -> int:
+        """Of sensors, with a shared delay as one more."""
+        return int(self.diagnosis.faulty.sum()) + bool(self.timing.shared)
 
     @property
     def found_any(self) -> bool:

@@ -37,7 +37,8 @@ class Job:
     text: str
     overrides: dict[str, Any]
     settings: Settings
-    # False for a run that was begun before jobs chose their own data, axes and calibration
+    # Whether the job chooses its own data, axes and calibration. A run that an earlier release
+    # began does not.
     automatic: bool = True
 
     def error(self, key: str, cause: str) -> InputError:

@@ -53,7 +53,7 @@ def read_inputs(job: Job, fitting: bool | None, offsets: Offsets | None = None) 
 
 
 def with_earth(job: Job, chosen: Chosen) -> Inputs:
-    survey, left_out, whole = chosen.survey, chosen.left_out, chosen.recorded.select(chosen.usable)
+    survey, left_out, whole = chosen.survey, chosen.left_out, chosen.whole
     _check_depths(job, whole)
     earth, grid = read_earth(job, whole)
     _check_on_seabed(job, whole, earth)

@@ -10,9 +10,10 @@ from inversion3d.arrays import Array
 from inversion3d.calibration.channels import Calibration
 from inversion3d.calibration.screening import Screening
 from inversion3d.cluster.farm import Ranks, Threads
+from inversion3d.earth.sounded import water_resistivity
 from inversion3d.formats.text import quoted
 from inversion3d.job.reading import Job
-from inversion3d.modelling.farm import InTurn
+from inversion3d.modelling.farm import Farm, InTurn
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.orientation.verdicts import GIVEN, GOOD, Orientations, judge
 from inversion3d.results.evidence import shared_delay_in_words
@@ -25,15 +26,29 @@ from inversion3d.workflows.job_poses import solved_by
 
 log = logging.getLogger(__name__)
 
+_MANY_RECEIVERS = 0.25  # the share with faults, from which a stated sea is doubted
+_TOO_MANY = 0.6  # the share of faulty channels, from which the survey itself is doubted
 
-def screen(inputs: Inputs, farm: Threads | Ranks) -> Screening:
-    """Looks for faults in all that was recorded, and names them in the log."""
+
+def screen(inputs: Inputs, farm: Threads | Ranks) -> tuple[Screening, Inputs]:
+    """Looks for faults in all that was recorded, and names them in the log. The inputs come back
+    with another sea if theirs was only assumed, and the data clearly ask for it."""
     job, recorded = inputs.job, inputs.chosen.recorded
     if job.settings.calibration.solve == "none" or not job.automatic:
-        return Screening.skipped(recorded)
-    screening = Screening.of(
-        recorded, inputs.earth, solved_by(job, recorded), farm if farm.ranks > 1 else InTurn()
-    )
+        return Screening.skipped(recorded), inputs
+    solved, workers = solved_by(job, recorded), farm if farm.ranks > 1 else InTurn()
+    screening = Screening.of(recorded, inputs.earth, solved, workers)
+    screening, inputs = _with_sea_checked(screening, inputs, solved, workers)
+    present, found = recorded.channels.reshape(len(solved), -1), screening.diagnosis
+    spoilt = (found.spoils.any(axis=1) & present).sum() / max(present.sum(), 1)
+    if (spoilt > _TOO_MANY and len(solved) > 2) or found.dropped_channels[present].all():
+        if spoilt:
+            log.warning(
+                "Screening: %.0f %% of the channels disagree with any layered earth. Their units,"
+                " signs or geometry are a likelier cause than the sensors, so nothing is mended",
+                100 * spoilt,
+            )
+        return Screening.skipped(recorded), inputs
     faults = faults_found(screening)["faults"]
     for name, words in faults.items():
         log.warning("Screening of receiver %s: %s", quoted(name), words)
@@ -41,7 +56,27 @@ def screen(inputs: Inputs, farm: Threads | Ranks) -> Screening:
         log.warning("Screening: %s", shared_delay_in_words(screening.timing.shared))
     elif not faults:
         log.info("Screening: the nearest data show no faulty sensor or clock")
-    return screening
+    return screening, inputs
+
+
+def _with_sea_checked(
+    screening: Screening, inputs: Inputs, solved: Array, farm: Farm
+) -> tuple[Screening, Inputs]:
+    """A sea that was measured or given is doubted only if many receivers seem faulty."""
+    earth, stated = inputs.earth, water_resistivity(screening.survey)
+    assumed = inputs.job.settings.model.water is None and not stated and not earth.sea_in_grid
+    many = screening.diagnosis.faulty.any(axis=1).mean() > _MANY_RECEIVERS
+    if not (screening.fault_count and (assumed or many)):
+        return screening, inputs
+    if (better := screening.with_better_sea(earth, solved, farm)) is None:
+        return screening, inputs
+    log.warning(
+        "The nearest data suit a sea of %.3g Ωm better than one of %.3g Ωm; %s",
+        better[1].water.rho_h[-1],
+        earth.water.rho_h[-1],
+        "that is used, as model.water is not given" if assumed else "check model.water",
+    )
+    return better[0], replace(inputs, earth=better[1]) if assumed else inputs
 
 
 def faults_found(screening: Screening) -> dict[str, Any]:

@@ -90,8 +90,14 @@ def orient(
         offsets = parsed.settings.orientation.offsets or parsed.settings.survey.offsets
         offsets = offsets or ((0, np.inf) if method == "inline" else None)
         file = read_job_survey(parsed)
-        inputs = with_earth(parsed, choose(parsed, file, True, offsets, ellipses=False))
-        screening = screen(inputs, farm)
+        # The inline method and the rotated survey need all of a dense survey's source points.
+        as_given = replace(parsed, automatic=False)
+        chosen = choose(
+            as_given if method == "inline" else parsed, file, True, offsets, ellipses=False
+        )
+        spare = (chosen.held == "frequencies") & (method == "opra")
+        inputs = with_earth(parsed, replace(chosen, held=np.where(spare, chosen.held, "")))
+        screening, inputs = screen(inputs, farm)
         inputs = without_channels(inputs, _misleading_channels(screening))
         survey = inputs.survey
         unknowns, start = plan_poses(parsed, survey, _solved(parsed, survey, method))
@@ -127,7 +133,7 @@ def orient(
         )
         write_orientations(output, beside(output, "orientations"))
         if extras:
-            whole = choose(parsed, file, True, ellipses=False).survey
+            whole = choose(as_given, file, True, ellipses=False).whole
             _write_extras(whole, survey, found, output, extras)
         paths = [output, *(beside(output, name) for name in ["orientations", *extras])]
         log.info("Wrote %s", ", ".join(map(str, paths)))

@@ -123,7 +123,7 @@ def with_rock(inputs: Inputs, survey: Survey, start: Array, envelope: bool = Fal
 
 
 def plan_inversion(inputs: Inputs, farm: Threads | Ranks, migrating: bool = False) -> InversionPlan:
-    screening = screen(inputs, farm)
+    screening, inputs = screen(inputs, farm)
     inputs = without_channels(inputs, screening.diagnosis.dropped_channels)
     job, survey, keys = inputs.job, inputs.survey, inputs.job.settings.inversion
     unknowns, start = plan_poses(job, survey, solved_by(job, survey))

@@ -49,6 +49,11 @@ class Chosen:
         return self.recorded.select(self.usable & (self.held == ""))
 
     @property
+    def whole(self) -> Survey:
+        """With those that are held back."""
+        return self.recorded.select(self.usable)
+
+    @property
     def held_back(self) -> Array:
         return self.usable & (self.held != "")
 
