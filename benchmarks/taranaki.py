@@ -30,6 +30,7 @@ from inversion3d.survey.rotation import angle_between
 
 # Every fourth receiver from the third on, so that the choice is not ours
 HELD_BACK = "01Rx004a", "01Rx010a", "01Rx015a", "01Rx021a", "01Rx027a"
+FITTED_FREQUENCIES = [0.111607, 0.334821, 0.78125, 2.12054]  # by default
 
 
 def _job(folder: Path, name: str, files: Path, keys: str = "") -> Path:
@@ -126,7 +127,8 @@ def _turn_back(file: Any) -> None:
 
 
 def headings(folder: Path) -> None:
-    run = _invert(_job(folder, "headings", _edited(folder / "unrotated", _turn_back)))
+    keys = f"frequencies = {FITTED_FREQUENCIES}\n"  # which saves predicting the others
+    run = _invert(_job(folder, "headings", _edited(folder / "unrotated", _turn_back), keys))
     delivered = (
         read_survey(path)[0].receivers for path in (reference_data() / "taranaki").glob("*.nc")
     )

@@ -93,6 +93,16 @@ def test_a_turned_line_gives_the_same_section(runs):
     assert np.sqrt(np.mean((straight - oblique)[rock] ** 2)) < 0.1 * straight[rock].std()
 
 
+def test_the_sensitivity_of_a_turned_run_lies_under_its_receivers(runs):
+    run = inversion3d.open_run(runs[-45])
+    peak = run.model.sensitivity.max("depth")
+    peak = peak.isel(peak.argmax(...))
+    apart = np.hypot(
+        run.receivers.easting - peak.easting.item(), run.receivers.northing - peak.northing.item()
+    )
+    assert apart.min() < 300
+
+
 def test_a_turned_run_starts_another_without_loss(runs):
     run = runs[-45]
     cells = read_model(run)[0]

@@ -8,7 +8,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.calibration.clocks import Timing
-from inversion3d.calibration.faults import DEAD, Diagnosis, is_sound
+from inversion3d.calibration.diagnosis import DEAD, Diagnosis, is_sound
 from inversion3d.calibration.screening import GAIN_STD, Screening
 from inversion3d.orientation.verdicts import GOOD
 from inversion3d.survey.response import GAINS, SENSORS, sensor_paths

@@ -7,7 +7,8 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.calibration.clocks import Timing
-from inversion3d.calibration.faults import FEWEST_DATA, Diagnosis, diagnose
+from inversion3d.calibration.diagnosis import Diagnosis
+from inversion3d.calibration.faults import FEWEST_DATA, diagnose
 from inversion3d.calibration.sea import better_sea, with_sea_scaled
 from inversion3d.earth.model import Earth
 from inversion3d.modelling.farm import Farm

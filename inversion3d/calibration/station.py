@@ -180,9 +180,9 @@ class Linearised:
         variance = np.diag(np.linalg.inv(self._normal(self.residual)[0]))
         return np.sqrt(noise * variance[-GAINS.stop :])
 
-    def with_more(self, signals: Array) -> tuple[Array, Array, float]:
+    def with_more(self, signals: Array) -> tuple[Array, float]:
         """The best step if further real unknowns each add one of these signals [datum, unknown]
-        to the data. Returns their values, the residuals, and the fall in the cost."""
+        to the data. Returns their values, and the fall in the cost."""
         count = signals.shape[1]
         prior = np.pad(self.prior, (0, count)) + 1e-3 * np.eye(len(self.prior) + count)
         wider = replace(
@@ -197,4 +197,4 @@ class Linearised:
             residual = self.residual - wider.slopes @ step
         fall = robust_squares(self.residual).sum() - robust_squares(residual).sum()
         fall -= step @ (prior @ step - 2 * wider.prior_pull)
-        return step[len(step) - count :], residual, float(fall)
+        return step[len(step) - count :], float(fall)

@@ -78,7 +78,7 @@ def draw_gains(axes: Axes, run: Contents) -> None:
     for row in rows:
         if row["verdict"].endswith(("corrected", "dropped")):
             axes.plot(place[row["receiver"]], row["gain"], "o", mfc="none", color="k", markersize=9)
-    axes.set_ylabel("Gain (faults are ringed)")
+    axes.set_ylabel("Gain (○ faulty)")
     _receiver_axis(axes, run)
     legend_above(axes)
 
@@ -90,9 +90,9 @@ def _first_headings(run: Contents) -> tuple[Array, str] | None:
     if not run.receivers["heading_solved"].any():
         return None
     if np.isfinite(readings).all():
-        return readings, "Heading less the survey's (°)"
+        return readings, "Heading − given (°)"
     if run.summary["iterations"]:
-        return run.history["heading"][0], "Heading less its start (°)"
+        return run.history["heading"][0], "Heading − start (°)"
     return None
 
 

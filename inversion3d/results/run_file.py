@@ -127,18 +127,18 @@ class RunWriter:
                 file.attrs[name] = json.dumps(value) if isinstance(value, dict) else value
             if state.shared_delay:
                 file.attrs["shared_delay"] = state.shared_delay
-            cells = self._shown(state.cells)
+            cells, shown = self._shown(state.cells), state
             if state.cells.grid.frame != MAP:
                 self._write_own_grid(file.create_group("grid", track_order=True), state)
-                state = _on_map(state, cells.grid)
+                shown = _on_map(state, cells.grid)
             self._write_model(file.create_group("model", track_order=True), cells)
-            self._write_anomaly(file, state, cells)
+            self._write_anomaly(file, shown, cells)
             self._write_tables(file, state)
             self._write_history(file, history, cells)
             if state.layers:
                 _write_layers(file.create_group("layers", track_order=True), state.layers)
-            if state.sheet is not None:
-                _write_sheet(file.create_group("sheet", track_order=True), cells.grid, *state.sheet)
+            if shown.sheet is not None:
+                _write_sheet(file.create_group("sheet", track_order=True), cells.grid, *shown.sheet)
             self.guard()
         self._state, self._history = state, history
 

@@ -1,0 +1,88 @@
+"""What is known of each receiver's sensors, and the limits by which they are judged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inversion3d.arrays import Array
+from inversion3d.calibration.station import Fit, Station, sensor_signals
+from inversion3d.survey.response import GAINS, SENSORS
+from inversion3d.survey.survey import Columns, Survey
+
+DEAD, TOO_WEAK = 0.05, 0.2  # gains below which nothing is recorded, and too little to correct
+DISTORTION = 0.15  # the share by which a faulty sensor's gain may vary with frequency
+
+# Gains that count as sound, for each sensor. A resistor under a receiver raises its E.
+GREATEST_SOUND = np.array([1.3, 1.3, 1.3, 1.15, 1.15, 1.15])
+_LEAST_SOUND = 0.87
+_SPOILT = 0.05  # the share of a channel that a faulty sensor must change
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis(Columns):
+    """What the nearest data say of each receiver."""
+
+    pose: Array  # calibrated
+    pose_std: Array
+    turn: Array  # [receiver, (E, B)]: the frame in which the faults lie
+    swapped: Array
+    faulty: Array  # [receiver, sensor]
+    distorted: Array  # the faulty sensors that no single gain describes
+    spoils: Array  # [receiver, sensor, channel]
+    ambiguous: Array  # whether another fault, with another heading, fits as well
+
+    @classmethod
+    def sound(cls, survey: Survey) -> "Diagnosis":
+        """For receivers with calibrated poses, of which the data say nothing."""
+        receivers, none = survey.receivers, np.zeros((len(survey.receivers), SENSORS), bool)
+        return cls(
+            pose=receivers.pose,
+            pose_std=np.nan * receivers.pose,
+            turn=receivers.turn,
+            swapped=receivers.swapped,
+            faulty=none,
+            distorted=none,
+            spoils=none[..., None] & none[:, None],
+            ambiguous=none[:, 0],
+        )
+
+    @property
+    def dropped(self) -> Array:
+        """[receiver, sensor]: those that cannot be corrected."""
+        return self.distorted | (self.faulty & (np.abs(self.pose[..., GAINS]) < TOO_WEAK))
+
+    @property
+    def dropped_channels(self) -> Array:
+        """[receiver, channel]: those that such a sensor spoils."""
+        return (self.dropped[..., None] & self.spoils).max(axis=1)
+
+
+def is_sound(gains: Array) -> Array:
+    """For gains […, sensor]."""
+    return (gains > _LEAST_SOUND) & (gains < GREATEST_SOUND)
+
+
+def described(station: Station, fit: Fit, ambiguous: bool = False) -> Diagnosis:
+    """The faults that one receiver's fit holds."""
+    survey, receivers, gains = fit.survey, fit.survey.receivers, fit.pose[0, GAINS]
+    swapped = np.repeat(receivers.swapped[0], 3) & (np.arange(SENSORS) % 3 < 2)
+    distorted, pose = np.isin(np.arange(SENSORS), list(fit.distorted)), fit.pose.copy()
+    pose[0, GAINS] = [fit.distorted.get(sensor, gain) for sensor, gain in enumerate(gains)]
+    faulty = ~is_sound(gains) | swapped | distorted
+
+    # A fault spoils a channel by the share of that channel's signal which it changes.
+    signals = sensor_signals(survey, fit.field, fit.pose) / station.first_std[:, None]
+    in_channel = survey.data.slot[:, None] == np.arange(SENSORS)
+    shares, whole = (np.abs(part.T) ** 2 @ in_channel for part in (signals, signals.sum(axis=1)))
+    error = np.where(swapped, 1, np.maximum(np.abs(gains - 1), 2 * DISTORTION * distorted))
+    spoils = faulty[:, None] & (error[:, None] ** 2 * shares > _SPOILT**2 * whole)
+    return Diagnosis(
+        pose=pose,
+        pose_std=np.where(fit.solved, station.linearised(fit).pose_std(), np.nan),
+        turn=receivers.turn,
+        swapped=receivers.swapped,
+        faulty=faulty[None],
+        distorted=distorted[None],
+        spoils=spoils[None],
+        ambiguous=np.array([ambiguous]),
+    )

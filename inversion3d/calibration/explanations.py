@@ -1,0 +1,161 @@
+"""The faults that might explain a receiver's misfit, each as a fit that starts from it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from inversion3d.arrays import Array
+from inversion3d.calibration.diagnosis import DEAD, DISTORTION, GREATEST_SOUND, is_sound
+from inversion3d.calibration.station import Fit, Station, sensor_signals
+from inversion3d.survey.response import GAINS, SENSORS
+from inversion3d.survey.rotation import HEADING, angle_between
+from inversion3d.survey.survey import Survey
+
+SIGNIFICANT = 40.0  # the least fall in the cost that counts
+# A channel's mean cost, from which complex gains and then rewiring are tried. Pure noise gives 2.
+_POOR_FIT, NO_FIT = 6.0, 11.0
+_REFITTED = 3  # of the most promising faults of each kind
+_ANOTHER_HEADING = 10.0  # degrees
+
+
+def handicapped(fit: Fit) -> float:
+    """The cost by which explanations are ranked. A sensor's own fault is likelier than one of a
+    turned channel, and a weak sensor far likelier than one that is too strong."""
+    of_channels = np.sum(fit.survey.receivers.turn == 0)
+    too_strong = np.sum(np.abs(fit.pose[0, GAINS]) > GREATEST_SOUND)
+    return float(fit.cost * (1 + 0.02 * of_channels + too_strong))
+
+
+def is_poor(fit: Fit, limit: float = _POOR_FIT) -> bool:
+    counts = np.bincount(fit.survey.data.slot, minlength=SENSORS)
+    return bool((fit.channel_costs > limit * counts).any())
+
+
+def _frames(fit: Fit) -> Iterator[tuple[Survey, int]]:
+    """For E and for B, the survey with each frame in which a fault may lie: that of the sensors,
+    and that of the channels if the contractor turned them and no fault has chosen yet."""
+    survey, receivers = fit.survey, fit.survey.receivers
+    for field in np.unique(survey.data.magnetic).astype(int):
+        yield survey, field
+        chosen = fit.solved[0, GAINS].reshape(2, 3)[field, :2].any()
+        if receivers.turn[0, field] and not chosen:
+            turn = np.where(np.arange(2) == field, 0, receivers.turn)
+            yield replace(survey, receivers=replace(receivers, turn=turn)), field
+
+
+def _with_gains(fit: Fit, survey: Survey, gains: dict[int, float]) -> Fit:
+    """The fit with these sensors' gains set, and made unknowns. Its cost is not yet renewed."""
+    pose, solved = fit.pose.copy(), fit.solved.copy()
+    for sensor, gain in gains.items():
+        pose[0, GAINS.start + sensor], solved[0, GAINS.start + sensor] = gain, True
+    return replace(fit, survey=survey, pose=pose, solved=solved)
+
+
+def _unsuspected(fit: Fit) -> Iterator[tuple[Survey, int, Array]]:
+    """Each sensor whose gain is still held, in each frame, with what it adds to the data."""
+    for survey, field in _frames(fit):
+        signals = sensor_signals(survey, fit.field, fit.pose)
+        for sensor in range(3 * field, 3 * field + 3):
+            if signals[:, sensor].any() and not fit.solved[0, GAINS][sensor]:
+                yield survey, sensor, signals[:, [sensor]]
+
+
+def other_gains(station: Station, fit: Fit) -> list[Fit]:
+    """The most promising fits with one more sensor's gain, by a linear guess."""
+    linear, guesses = station.linearised(fit), []
+    for survey, sensor, signal in _unsuspected(fit):
+        (change,), fall = linear.with_more(signal)
+        if fall > SIGNIFICANT / 2 and not is_sound(np.full(SENSORS, 1 + change))[sensor]:
+            guesses.append((fall, _with_gains(fit, survey, {sensor: 1 + change})))
+    guesses.sort(key=lambda guess: -guess[0])
+    return [station.renewed(guess) for _, guess in guesses[:_REFITTED]]
+
+
+def rewirings(station: Station, fit: Fit) -> tuple[list[Fit], bool]:
+    """The most promising fits with a dead, reversed or swapped sensor, and whether they leave the
+    heading in doubt. They begin afresh, from the other field, since a fault bends the earth too."""
+    if not is_poor(fit, NO_FIT):
+        return [], False
+    pose, trials = fit.pose.copy(), []
+    pose[:, : GAINS.start] = np.nan_to_num(fit.survey.receivers.pose)[:, : GAINS.start]
+    for survey, field in _frames(fit):
+        other = survey.data.magnetic != field
+        fresh = station.start(survey, pose, fit.solved, other if other.any() else ~other)
+        fresh = replace(fresh, distorted=fit.distorted)
+        x, y, z = range(3 * field, 3 * field + 3)
+        feeding = sensor_signals(survey, fit.field, fit.pose).any(axis=0) & ~fit.solved[0, GAINS]
+        faults = [{sensor: gain} for sensor in (x, y, z) if feeding[sensor] for gain in (0.0, -1.0)]
+        if feeding[x] and feeding[y]:
+            faults += [{x: gain, y: gain} for gain in (0.0, -1.0)]
+            swapped = survey.receivers.swapped | (np.arange(2) == field)
+            crossed = replace(survey, receivers=replace(survey.receivers, swapped=swapped))
+            trials.append(_with_gains(fresh, crossed, {x: 1.0, y: 1.0}))
+        trials += [_with_gains(fresh, survey, gains) for gains in faults]
+    trials = sorted((station.turned(trial, clock=False) for trial in trials), key=handicapped)
+    if not trials:
+        return [], False
+    alike = [trial for trial in trials if trial.cost < 1.1 * trials[0].cost]
+    headings = np.array([trial.pose[0, HEADING] for trial in alike])
+    in_doubt = np.abs(angle_between(headings, headings[0])).max() > _ANOTHER_HEADING
+    return trials[:_REFITTED], bool(in_doubt)
+
+
+def other_heading(station: Station, fit: Fit) -> list[Fit]:
+    """A heading that is given may be wrong, and no sensor is to be blamed for that."""
+    if fit.solved[0, HEADING] or not fit.survey.paired[0]:
+        return []
+    solved = fit.solved.copy()
+    solved[:, HEADING] = True
+    freed = station.turned(replace(fit, solved=solved), clock=False)
+    about_turn = abs(angle_between(freed.pose[0, HEADING], fit.pose[0, HEADING] + 180))
+    one_field = len(np.unique(fit.survey.data.magnetic)) == 1
+    # With one field, half a turn is two reversed sensors, and those can be corrected.
+    return [] if one_field and about_turn < _ANOTHER_HEADING else [freed]
+
+
+def other_phases(station: Station, fit: Fit) -> list[Fit]:
+    """The most promising fit with a sensor whose gain is complex, if the fit is poor."""
+    if not is_poor(fit):
+        return []
+    linear = station.linearised(fit)
+    guesses = [
+        (linear.with_more(signal * [1, 1j])[1], sensor, replace(fit, survey=survey))
+        for survey, sensor, signal in _unsuspected(fit)
+    ]
+    fall, sensor, guess = max(guesses, key=lambda guess: guess[0], default=(0.0, 0, fit))
+    if fall < fit.cost / 4:
+        return []
+    trial, departure = _without_distortion(station, guess, sensor)
+    # So many unknowns would also take up some of an earth that is not layered.
+    return [trial] if departure > 2 * DISTORTION and trial.cost < fit.cost / 2 else []
+
+
+def with_distortions(station: Station, fit: Fit, sensors: Array) -> Fit:
+    """Tries complex gains for sensors that were just found faulty, so that what a real gain leaves
+    is not blamed on the clock or on another sensor."""
+    for sensor in sensors.tolist():
+        if abs(fit.pose[0, GAINS][sensor]) > DEAD or is_poor(fit):
+            trial, departure = _without_distortion(station, fit, sensor)
+            if departure > DISTORTION and trial.cost < fit.cost - SIGNIFICANT:
+                fit = trial
+    return fit
+
+
+def _without_distortion(station: Station, fit: Fit, sensor: int) -> tuple[Fit, float]:
+    """The fit once this sensor has a complex gain of its own at each frequency, and the share by
+    which those depart from its one real gain. What they add is taken out of the data."""
+    data, gain = fit.survey.data, fit.pose[0, GAINS][sensor]
+    bands = data.frequency[:, None] == np.unique(data.frequency)
+    changes = np.zeros(bands.shape[1], complex)
+    for _ in range(3):
+        signals = bands * sensor_signals(fit.survey, fit.field, fit.pose)[:, [sensor]]
+        parts, _ = station.linearised(fit).with_more(np.c_[signals, 1j * signals])
+        step = [1, 1j] @ parts.reshape(2, -1)
+        changes += step
+        mended = fit.survey.with_data(value=fit.survey.data.value - signals @ step)
+        fit = station.improved(station.renewed(replace(fit, survey=mended)))
+    gains = fit.pose[0, GAINS][sensor] + changes
+    departure = float(np.abs(gains - gain).max() / max(abs(gain), DEAD))
+    distorted = fit.distorted | {sensor: float(np.sqrt(np.mean(np.abs(gains) ** 2)))}
+    return replace(fit, distorted=distorted), departure
