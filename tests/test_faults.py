@@ -75,6 +75,7 @@ def test_a_sound_line_has_no_fault(line):
         ("B", np.diag([-1, 1]), True, "reversed in sensor x, corrected"),
         ("B", [[0, 1], [1, 0]], False, "Bx and By swapped, corrected"),
         ("E", np.diag([0.7, 1]), False, "Ex weak (gain 0.7"),
+        ("E", np.diag([0.4, 0.4]), False, "Ey weak (gain 0."),
         ("B", np.diag([1, 0.6]), True, "weak (gain 0.6"),
         ("B", np.diag([1, 0.6 * np.exp(0.5j)]), False, "and out of phase, dropped"),
     ],
@@ -82,7 +83,12 @@ def test_a_sound_line_has_no_fault(line):
 def test_each_fault_is_named_at_its_receiver_alone(line, field, matrix, of_sensor, words):
     first, second, third = findings(spoilt(line, field, matrix, of_sensor), EARTH)
     assert words in second.replace("0.69", "0.70").replace("0.59", "0.60")
-    assert (first, third, second.count(";")) == ("", "", 0)
+    assert (first, third, "clock" in second, "EB".replace(field, "") in second) == (
+        "",
+        "",
+        False,
+        False,
+    )
 
 
 def test_one_weak_sensor_spoils_both_turned_channels(line):

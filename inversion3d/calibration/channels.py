@@ -137,12 +137,14 @@ def _sensor_fault(found: Diagnosis, gains: Array, sensor: int) -> str:
         words = ["swapped"] if swapped else []
         if gain < 0:
             words.append("reversed")
-        if words and found.ambiguous:
+        if found.ambiguous[sensor]:
             words = ["reversed or swapped"]
         if not is_sound(np.abs(gains))[sensor]:
             words.append(f"{'weak' if abs(gain) < 1 else 'too strong'} (gain {abs(gain):.2f})")
         if found.distorted[sensor]:
             words.append("out of phase")
     cause = " and ".join(words)
-    turned = found.turn[field] % 360 != 0 and sensor % 3 < 2 and not swapped
+    turned = (
+        found.turn[field] % 360 != 0 and sensor % 3 < 2 and not (swapped or found.ambiguous[sensor])
+    )
     return f"{cause} in sensor {'xy'[sensor % 3]}" if cause and turned else cause

@@ -29,7 +29,7 @@ class Diagnosis(Columns):
     faulty: Array  # [receiver, sensor]
     distorted: Array  # the faulty sensors that no single gain describes
     spoils: Array  # [receiver, sensor, channel]
-    ambiguous: Array  # whether another fault, with another heading, fits as well
+    ambiguous: Array  # the sensors of which another fault, with another heading, fits as well
 
     @classmethod
     def sound(cls, survey: Survey) -> "Diagnosis":
@@ -43,7 +43,7 @@ class Diagnosis(Columns):
             faulty=none,
             distorted=none,
             spoils=none[..., None] & none[:, None],
-            ambiguous=none[:, 0],
+            ambiguous=none,
         )
 
     @property
@@ -68,6 +68,9 @@ def described(station: Station, fit: Fit, ambiguous: bool = False) -> Diagnosis:
     swapped = np.repeat(receivers.swapped[0], 3) & (np.arange(SENSORS) % 3 < 2)
     distorted, pose = np.isin(np.arange(SENSORS), list(fit.distorted)), fit.pose.copy()
     pose[0, GAINS] = [fit.distorted.get(sensor, gain) for sensor, gain in enumerate(gains)]
+    if ambiguous:  # Either horizontal sensor of a mirrored field may be the wrong one.
+        mirrored = (gains < 0).reshape(2, 3)[:, :2].any(axis=1) | receivers.swapped[0]
+        swapped = np.repeat(mirrored, 3) & (np.arange(SENSORS) % 3 < 2)
     faulty = ~is_sound(gains) | swapped | distorted
 
     # A fault spoils a channel by the share of that channel's signal which it changes.
@@ -84,5 +87,5 @@ def described(station: Station, fit: Fit, ambiguous: bool = False) -> Diagnosis:
         faulty=faulty[None],
         distorted=distorted[None],
         spoils=spoils[None],
-        ambiguous=np.array([ambiguous]),
+        ambiguous=(swapped & ambiguous)[None],
     )

@@ -9,13 +9,15 @@ from inversion3d.arrays import Array
 from inversion3d.calibration.diagnosis import DEAD, DISTORTION, GREATEST_SOUND, is_sound
 from inversion3d.calibration.station import Fit, Station, sensor_signals
 from inversion3d.survey.response import GAINS, SENSORS
-from inversion3d.survey.rotation import HEADING, angle_between
+from inversion3d.survey.rotation import CLOCK, HEADING, angle_between
 from inversion3d.survey.survey import Survey
 
 SIGNIFICANT = 40.0  # the least fall in the cost that counts
 # A channel's mean cost, from which complex gains and then rewiring are tried. Pure noise gives 2.
 _POOR_FIT, NO_FIT = 6.0, 11.0
 _REFITTED = 3  # of the most promising faults of each kind
+_SUSPICIOUS_PHASE = 5.0  # degrees at the lowest frequency, of a clock that may stand for a gain
+_SCALES = 0.1, 0.25, 0.5, 2.0, 4.0, 10.0
 _ANOTHER_HEADING = 10.0  # degrees
 
 
@@ -99,6 +101,31 @@ def rewirings(station: Station, fit: Fit) -> tuple[list[Fit], bool]:
     headings = np.array([trial.pose[0, HEADING] for trial in alike])
     in_doubt = np.abs(angle_between(headings, headings[0])).max() > _ANOTHER_HEADING
     return trials[:_REFITTED], bool(in_doubt)
+
+
+def other_scale(station: Station, fit: Fit) -> list[Fit]:
+    """Fits in which x and y share one wrong gain, as a wrong amplifier setting gives. The earth and
+    the clock can imitate that roughly, so they begin afresh."""
+    clock = np.nan_to_num(fit.survey.receivers.pose[0, CLOCK])
+    phase = 360 * abs(fit.pose[0, CLOCK] - clock) * fit.survey.data.frequency.min()
+    if phase < _SUSPICIOUS_PHASE and not is_poor(fit, NO_FIT):
+        return []
+    pose, trials, held = fit.pose.copy(), [], ~fit.solved[0, GAINS].reshape(2, 3)[:, :2].any(axis=1)
+    pose[0, CLOCK] = clock
+    for field in np.flatnonzero(fit.survey.channels[0, :, :2].all(axis=1) & held).tolist():
+        for gain in _SCALES:
+            scaled = _with_gains(
+                replace(fit, pose=pose), fit.survey, {3 * field: gain, 3 * field + 1: gain}
+            )
+            trials.append(station.on_best_half_space(scaled))
+    return sorted(trials, key=lambda trial: trial.cost)[:1]
+
+
+def without_fault(station: Station, fit: Fit, sensor: int) -> Fit:
+    """The fit with this sensor sound again."""
+    pose, solved = fit.pose.copy(), fit.solved.copy()
+    pose[0, GAINS.start + sensor], solved[0, GAINS.start + sensor] = 1, False
+    return station.improved(station.turned(replace(fit, pose=pose, solved=solved), clock=False))
 
 
 def other_heading(station: Station, fit: Fit) -> list[Fit]:

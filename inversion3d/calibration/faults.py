@@ -16,8 +16,10 @@ from inversion3d.calibration.explanations import (
     other_gains,
     other_heading,
     other_phases,
+    other_scale,
     rewirings,
     with_distortions,
+    without_fault,
 )
 from inversion3d.calibration.station import Fit, Station
 from inversion3d.earth.model import Earth
@@ -28,7 +30,7 @@ from inversion3d.survey.survey import Survey
 FEWEST_DATA = 12  # of a receiver that can be screened
 
 _MOST_FAULTS = 4
-_EARTH_SCALES = 0.5, 2.0  # what a body under a receiver might do to Ex and Ey alike
+_EARTH_SCALES = 0.65, 1.6  # what a body under a receiver might do to Ex and Ey alike
 
 
 def as_built(station: Station, survey: Survey, solved: Array) -> Fit:
@@ -50,11 +52,12 @@ def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
     if len(survey.data) < FEWEST_DATA:
         return Diagnosis.sound(survey)
     station = Station(survey, earth)
-    fit = sound = as_built(station, survey, solved)
+    fit = as_built(station, survey, solved)
     ambiguous = False
     for _ in range(_MOST_FAULTS):
         rewired, in_doubt = rewirings(station, fit)
-        trials = rewired + other_gains(station, fit) + other_heading(station, fit)
+        trials = rewired + other_gains(station, fit) + other_scale(station, fit)
+        trials += other_heading(station, fit)
         best = min(map(station.improved, trials), key=handicapped, default=fit)
         if not _convincing(fit, fit.cost - best.cost, best.channel_costs):
             best = min(other_phases(station, fit), key=handicapped, default=fit)
@@ -65,9 +68,21 @@ def diagnose(survey: Survey, earth: Earth, solved: Array) -> Diagnosis:
         if (lost := described(station, fit).dropped_channels[0, survey.data.slot]).any():
             station.ignore(lost)
             fit = station.improved(station.renewed(fit))
+    fit = _fewest_faults(station, fit)
     if _like_a_body(fit):
-        fit = sound
-    return described(station, fit, ambiguous)
+        fit.pose[0, GAINS], fit.solved[0, GAINS] = 1, False
+    return described(station, fit, ambiguous and _is_reflected(fit))
+
+
+def _fewest_faults(station: Station, fit: Fit) -> Fit:
+    """Takes back a fault that those found after it have made needless."""
+    suspects = np.flatnonzero(fit.solved[0, GAINS])
+    if len(suspects) < 2 or fit.survey.receivers.swapped.any():
+        return fit
+    for sensor in suspects[~described(station, fit).dropped[0, suspects]].tolist():
+        if (fewer := without_fault(station, fit, sensor)).cost < fit.cost + SIGNIFICANT:
+            fit = fewer
+    return fit
 
 
 def _convincing(before: Fit, fall: float, channel_costs: Array) -> bool:

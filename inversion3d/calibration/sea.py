@@ -36,7 +36,7 @@ def better_sea(receivers: list[tuple[Survey, Array]], earth: Earth) -> float | N
     )
     usual = np.median(costs - costs[:, _TRIALS == 0], axis=0)
     around = np.clip(usual.argmin(), 1, len(_TRIALS) - 2) + np.arange(-1, 2)
-    between = np.linspace(*_TRIALS[around[[0, -1]]], 41)
+    between = np.linspace(_TRIALS[around[0]], _TRIALS[around[-1]], 41)
     parabola = np.polyval(np.polyfit(_TRIALS[around], usual[around], 2), between)
     best = between[parabola.argmin()]
     clear = abs(best) > _LEAST_CHANGE and parabola.min() < np.log(_CLEARLY_BETTER)

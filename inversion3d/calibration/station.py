@@ -76,7 +76,8 @@ class Station:
         vectors = Vectors.of(survey)
         observed = np.linalg.norm(vectors.value, axis=1)[vectors.of_row]
         rocks = (Layers(np.zeros(1), rho, rho) for rho in np.exp(_HALF_SPACES)[:, None])
-        sizes = np.array([np.linalg.norm(self._fields(rock), axis=1) for rock in rocks])
+        self._half_spaces = np.array([self._fields(rock) for rock in rocks])
+        sizes = np.linalg.norm(self._half_spaces, axis=2)
         noise = survey.data.std
         misses = np.abs(np.log((observed + noise) / (sizes + noise)))
         self._misses = misses  # [half-space, datum]
@@ -92,7 +93,14 @@ class Station:
     def start(self, survey: Survey, pose: Array, solved: Array, trusted: Array) -> Fit:
         """On the half-space whose fields have most nearly the sizes of the trusted data's."""
         best = self._misses[:, trusted].mean(axis=1).argmin()
-        return self.trial(survey, pose, solved, np.full(2 * _LAYERS, _HALF_SPACES[best]))
+        logs = np.full(2 * _LAYERS, _HALF_SPACES[best])
+        return self.trial(survey, pose, solved, logs, self._half_spaces[best])
+
+    def on_best_half_space(self, fit: Fit) -> Fit:
+        """With this pose and these gains."""
+        earths = zip(_HALF_SPACES, self._half_spaces, strict=True)
+        fits = (replace(fit, logs=np.full(2 * _LAYERS, log), field=field) for log, field in earths)
+        return min(map(self.renewed, fits), key=lambda fit: fit.cost)
 
     def _rock(self, logs: Array) -> Layers:
         return Layers(self._tops, *np.exp(logs).reshape(2, -1))

@@ -140,7 +140,7 @@ def judge_receivers(
 def with_faults(found: Orientations, calibration: Calibration, numbers: Array) -> Orientations:
     """`numbers` are those of the judged receivers among the screened ones."""
     undetermined = found.undetermined.copy()
-    ambiguous = calibration.screening.diagnosis.ambiguous[numbers, None]
+    ambiguous = calibration.screening.diagnosis.ambiguous[numbers].any(axis=1, keepdims=True)
     undetermined[:, ANGLES] |= ambiguous & found.solved[:, ANGLES]
     verdicts = [
         verdict if not fault else fault if verdict in (GOOD, GIVEN) else f"{fault}; {verdict}"
