@@ -7,6 +7,7 @@ import inversion3d
 from benchmarks.references import SEA, layers, make_survey, write_job
 from inversion3d import InputError
 from inversion3d.earth.seabed import Seabed
+from inversion3d.inversion import cooling
 from inversion3d.job.reading import read_job
 from inversion3d.modelling.layered_fields import layered_fields
 from inversion3d.survey.survey import AMBIENT, OFFSET, ORIENTATION, RELATIVE
@@ -129,3 +130,20 @@ def test_a_std_that_is_too_small_does_not_grow_artefacts(job, small_run):
     (held,) = summary["held_back"]
     assert held["names"] == ["N1"]
     assert summary["rms"] < held["rms"] < summary["start_rms"] / 2
+
+
+def test_a_round_that_only_adds_structure_is_undone(tiny, monkeypatch):
+    """Here any gain counts as too little, so the round at the second weight must go."""
+    worth = iter([0.0, 0.0])
+    monkeypatch.setattr(cooling, "_worthwhile", lambda *_: next(worth, np.inf))
+    keys = {
+        "inversion.target_rms": 0.2,
+        "inversion.max_iterations": 80,
+        "regularisation.weight": 2500,
+    }
+    run = inversion3d.open_run(inversion3d.invert(tiny, overrides=keys))
+    history = run.history
+    first = history[history.weight == history.weight[0]]
+    assert history.roughness.iloc[-2] > 1.2 * history.roughness.iloc[-1]
+    assert history.weight.tolist()[-2:] == pytest.approx([20, 100])
+    assert first.rms.iloc[-1] == pytest.approx(first.rms.iloc[-2])

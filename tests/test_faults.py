@@ -7,6 +7,7 @@ import pytest
 import xarray
 
 import inversion3d
+from benchmarks.browser import chromium, load, move, offline_page
 from benchmarks.emgs_files import write_emgs
 from benchmarks.faults import (
     ROCK,
@@ -174,6 +175,8 @@ def test_an_inversion_mends_the_faults_and_predicts_what_it_did_not_see(line, me
     share = np.sin(np.radians(line.receivers.turn[0, 0])) ** 2
     assert table.gain["R1", "By"] == pytest.approx(1 - 0.4 * share, abs=0.03)
     assert np.isnan(table.rms["R3", "By"])
+    assert table.gain["R3", "By"] < 0.05
+    assert table.gain_std.max() < 0.05
     assert table.rms.drop(("R3", "By")).max() < 2
     assert summary["shared_delay"] == pytest.approx(0.03, abs=0.005)
     assert not any("clock" in row["verdict"] for row in summary["receivers"])
@@ -181,6 +184,35 @@ def test_an_inversion_mends_the_faults_and_predicts_what_it_did_not_see(line, me
     assert (held["kind"], held["names"]) == ("receivers", ["R2"])
     assert 0.5 < held["rms"] < 1.5
     assert "R2" not in xarray.load_dataset(mended, group="data").receiver
+
+
+def test_the_report_shows_the_line_its_channels_and_the_evidence(mended):
+    data = inversion3d.open_run(mended).data
+    with chromium() as browser:
+        page, faults = offline_page(browser)
+        load(page, inversion3d.report(mended))
+        assert page.locator("#model .plot").first.get_attribute("id") == "cut-plot"
+        doubted = page.locator("#channels tr.doubted").all_inner_texts()
+        assert [row.split()[:2] for row in doubted] == [["R1", "Bx"], ["R1", "By"], ["R3", "By"]]
+        held = inversion3d.inspect(mended)["held_back"][0]
+        assert f"receivers R2 are predicted to rms {held['rms']:.2f}" in page.inner_text(
+            "#evidence"
+        )
+        move(page, "pseudo-frequency", "1")
+        page.wait_for_timeout(300)
+        trace = page.evaluate("document.getElementById('pseudo-misfit-plot').data[0]")
+        assert faults == []
+    pairs = data[(data.frequency == 1) & data.channel.isin(["Ex", "Ey"])].assign(
+        square=(data.residual_real**2 + data.residual_imag**2) / 2
+    )
+    expected = pairs.groupby(["receiver", "tx_easting"]).agg(
+        {"square": "mean", "rx_easting": "max"}
+    )
+    np.testing.assert_allclose(trace["marker"]["color"], np.sqrt(expected.square), atol=0.006)
+    source = expected.index.get_level_values("tx_easting")
+    np.testing.assert_allclose(trace["y"], 1e-3 * (source - expected.rx_easting), atol=0.002)
+    midpoint = (source + expected.rx_easting) / 2 - data.tx_easting.min()
+    np.testing.assert_allclose(trace["x"], 1e-3 * midpoint, atol=0.002)
 
 
 def test_forward_takes_the_sources_delay_from_the_run(delivered, mended):

@@ -16,6 +16,7 @@ from inversion3d.earth.model import Earth
 from inversion3d.earth.seabed import Seabed
 from inversion3d.job.reading import read_job
 from inversion3d.results.stored import read_model
+from inversion3d.workflows import resuming
 from inversion3d.workflows.inputs import read_inputs
 from inversion3d.workflows.planning import plan_inversion
 
@@ -113,6 +114,17 @@ def test_a_turned_run_starts_another_without_loss(runs):
         np.testing.assert_allclose(read_model(again)[0].both, cells.both, rtol=1e-5)
         rms = [inversion3d.inspect(each)["rms"] for each in (run, again)]
         assert rms[1] == pytest.approx(rms[0], rel=0.1)
+
+
+def test_a_run_that_began_on_the_maps_axes_resumes_on_them(runs, monkeypatch):
+    """As one of a release before grids were turned does."""
+    job, keys = runs[-45].with_name("job.toml"), {"output": "old.h5"}
+    with monkeypatch.context() as before:
+        before.setattr(resuming.Earlier, "automatic", False)
+        inversion3d.invert(job, overrides=keys | {"inversion.max_iterations": 1})
+    run = inversion3d.invert(job, overrides=keys | {"inversion.max_iterations": 2}, resume=True)
+    assert read_model(run)[0].grid.frame == MAP
+    assert inversion3d.inspect(run)["iterations"] == 2
 
 
 def test_regions_and_horizons_keep_their_places_on_the_map(runs):

@@ -79,9 +79,13 @@ def described(station: Station, fit: Fit, ambiguous: bool = False) -> Diagnosis:
     shares, whole = (np.abs(part.T) ** 2 @ in_channel for part in (signals, signals.sum(axis=1)))
     error = np.where(swapped, 1, np.maximum(np.abs(gains - 1), 2 * DISTORTION * distorted))
     spoils = faulty[:, None] & (error[:, None] ** 2 * shares > _SPOILT**2 * whole)
+    # A dropped sensor's gain was measured on data that have since been ignored.
+    std = station.linearised(fit).pose_std()
+    std[GAINS] = station.linearised(fit, with_ignored=True).pose_std()[GAINS]
+    std[GAINS] = np.hypot(std[GAINS], DISTORTION * distorted * pose[0, GAINS])
     return Diagnosis(
         pose=pose,
-        pose_std=np.where(fit.solved, station.linearised(fit).pose_std(), np.nan),
+        pose_std=np.where(fit.solved, std, np.nan),
         turn=receivers.turn,
         swapped=receivers.swapped,
         faulty=faulty[None],

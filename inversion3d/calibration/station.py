@@ -131,7 +131,8 @@ class Station:
         pose = PoseMisfit(fit.survey, fit.field, unknowns, std).best(fit.pose)
         return self.renewed(replace(fit, pose=pose))
 
-    def linearised(self, fit: Fit) -> "Linearised":
+    def linearised(self, fit: Fit, with_ignored: bool = False) -> "Linearised":
+        std = self.first_std if with_ignored else self.std
         survey, pose, unknowns = fit.survey, fit.pose, Unknowns.of(fit.survey, fit.solved)
         if self._slopes is None or self._slopes[0] is not fit.logs:
             self._slopes = fit.logs, self._fields.slopes(self._rock(fit.logs))
@@ -145,7 +146,7 @@ class Station:
         prior = np.diag(np.r_[0 * fit.logs, unknowns.grip(pose)[0]] + 1e-3)
         prior[: len(fit.logs), : len(fit.logs)] += self._penalty
         pull = np.r_[self._penalty @ fit.logs, unknowns.penalty_gradient(pose)[0] / 2]
-        return Linearised(slopes / self.std[:, None], fit.residual, prior, -pull, self.std)
+        return Linearised(slopes / std[:, None], fit.residual, prior, -pull, std)
 
     def improved(self, fit: Fit) -> Fit:
         """At the minimum of its cost, by Gauss–Newton steps that are halved until they help."""

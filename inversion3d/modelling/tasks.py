@@ -5,6 +5,7 @@ either side of the survey can be the poles, so the side with fewer dipoles is.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Task:
             return int(_FACTOR_BYTES * self.cells**1.5)
         return self.cells * (BYTES_PER_CELL + _REGRIDDING_BYTES + 48 * len(self.poles))
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """In proportion to the time of one iteration for every pole."""
         return len(self.poles) * len(self.mesh.window) * layer_cost(self.mesh.x, self.mesh.y)

@@ -225,12 +225,20 @@ class RunWriter:
 def _on_map(state: State, grid: Grid) -> State:
     """With its volumes and maps, but not its cells, on the columns of this grid."""
 
+    own = state.cells.grid
+
     def moved(values: Array) -> Array:
-        return interpolate_sideways(values, state.cells.grid, grid)
+        return interpolate_sideways(values, own, grid)
+
+    # The outermost cells continue outwards, but what the data see of them does not, except along
+    # the strike of a 2D earth.
+    east, north = own.frame.from_map(*grid.map_places)
+    inside = (own.easting[0] <= east) & (east <= own.easting[-1])
+    inside &= (own.shape[1] == 1) | ((own.northing[0] <= north) & (north <= own.northing[-1]))
 
     return replace(
         state,
-        sensitivity=None if state.sensitivity is None else moved(state.sensitivity),
+        sensitivity=None if state.sensitivity is None else inside * moved(state.sensitivity),
         image=None if state.image is None else moved(state.image),
         sheet=None if state.sheet is None else (moved(state.sheet[0]), moved(state.sheet[1])),
     )
