@@ -1,7 +1,6 @@
 """What the screening finds, misses and invents: `python -m benchmarks.faults [PART …]`."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -18,7 +17,7 @@ from inversion3d.earth.model import Cells, Earth, Grid
 from inversion3d.earth.seabed import Seabed
 from inversion3d.job.reading import read_job
 from inversion3d.modelling.farm import InTurn
-from inversion3d.survey.survey import CHANNELS, Survey
+from inversion3d.survey.survey import Survey
 from inversion3d.survey.vectors import Vectors
 from inversion3d.workflows.inputs import read_inputs
 
@@ -106,39 +105,43 @@ def bodies(_: Path) -> None:
         )
 
 
-_FAULTS: dict[str, Callable[[int], list]] = {
-    "dead": lambda axis: np.diag(np.where(np.arange(2) == axis, 0, 1)),
-    "reversed": lambda axis: np.diag(np.where(np.arange(2) == axis, -1, 1)),
-    "swapped": lambda axis: [[0, 1], [1, 0]],
-    "weak (gain 0.5": lambda axis: np.diag(np.where(np.arange(2) == axis, 0.55, 1)),
-    "weak (gain 0.7": lambda axis: np.diag(np.where(np.arange(2) == axis, 0.75, 1)),
-}
+# What each fault is called, and what it multiplies the strong sensor by; None swaps x and y.
+_FAULTS = [("dead", 0.0), ("reversed", -1.0), ("swapped", None), ("weak", 0.55), ("weak", 0.75)]
+
+
+def _spoilt(
+    survey: Survey, receivers: list[int], field: str, gain: float | None, laid: bool
+) -> Survey:
+    """The fault goes into Ex or By, or with `laid` into the sensor that lay nearest to it."""
+    for k in receivers:
+        turn = survey.receivers.turn[k, 0] if laid else 0
+        axis = (field == "B") ^ (abs(np.sin(np.radians(turn))) > np.sqrt(0.5))
+        matrix = (
+            [[0, 1], [1, 0]] if gain is None else np.diag(np.where(np.arange(2) == axis, gain, 1))
+        )
+        survey = with_fault(survey, k, field, matrix, turn)
+    return survey
 
 
 def taranaki(folder: Path) -> None:
-    """Each fault in turn, put into all the sound receivers of the field line at once."""
+    """Each fault in turn, put into the field line's sound receivers: Ex and By, as channels and as
+    sensors, each in every second receiver."""
     job = folder / "taranaki.toml"
     job.write_text(f'[survey]\nfile = "{reference_data() / "taranaki"}"\n')
     inputs = read_inputs(read_job(job), fitting=True)
     survey, earth = inputs.chosen.recorded, inputs.earth
     sound = [k for k, words in enumerate(findings(survey, earth)) if not words]
-    header("fault", "in", "named rightly", "named otherwise", "missed")
-    for (cause, matrix), field, of_sensor in product(_FAULTS.items(), "EB", (True, False)):
-        spoilt, counts = survey, Counter[str]()
-        strong = int(field == "B")  # Ex and By are the strong channels.
-        for k in sound:
-            turn = survey.receivers.turn[k, 0] if of_sensor else 0
-            crossed = abs(np.sin(np.radians(turn))) > np.sqrt(0.5)
-            spoilt = with_fault(spoilt, k, field, matrix(strong ^ crossed), turn)
-        channel = CHANNELS[4 * strong]
-        for words in np.array(findings(spoilt, earth))[sound]:
-            right = cause.split()[0] in words and channel in words and "; " not in words
-            counts["right" if right else "other" if words else "missed"] += 1
-            if not right and words:
-                print("   ", words)
-        place = f"the sensor nearest to {channel}" if of_sensor else f"the channel {channel}"
-        name = cause.replace("(gain", "×") + "5" * cause.startswith("weak")
-        row(name, place, *(counts[key] for key in ("right", "other", "missed")))
+    header("fault", "named rightly", "named otherwise", "missed")
+    for cause, gain in _FAULTS:
+        counts = Counter[str]()
+        for (field, channel), laid in product((("E", "Ex"), ("B", "By")), (True, False)):
+            chosen = sound[laid::2]
+            part = _spoilt(survey, chosen, field, gain, laid)
+            for words in findings(part.select(np.isin(part.data.receiver, chosen)), earth):
+                right = cause in words and channel in words and "; " not in words
+                counts["right" if right else "other" if words else "missed"] += 1
+        name = f"{cause}, × {gain}" if cause == "weak" else cause
+        row(name, *(counts[key] for key in ("right", "other", "missed")))
 
 
 if __name__ == "__main__":

@@ -139,11 +139,11 @@ def test_a_round_that_only_adds_structure_is_undone(tiny, monkeypatch):
     keys = {
         "inversion.target_rms": 0.2,
         "inversion.max_iterations": 80,
-        "regularisation.weight": 2500,
+        "regularisation.weight": 250_000,
     }
     run = inversion3d.open_run(inversion3d.invert(tiny, overrides=keys))
     history = run.history
     first = history[history.weight == history.weight[0]]
     assert history.roughness.iloc[-2] > 1.2 * history.roughness.iloc[-1]
-    assert history.weight.tolist()[-2:] == pytest.approx([20, 100])
+    assert history.weight.tolist()[-2:] == pytest.approx([2000, 10_000])
     assert first.rms.iloc[-1] == pytest.approx(first.rms.iloc[-2])

@@ -289,8 +289,8 @@ def test_a_sea_that_was_only_assumed_is_not_blamed_on_the_sensors(line, tmp_path
 
 
 def test_a_mistake_in_the_whole_survey_is_not_taken_for_faults(line, tmp_path, caplog):
-    """Here x and y are exchanged everywhere, as a left-handed frame might do."""
-    exchanged = line.with_data(channel=np.array([1, 0, 2, 4, 3])[line.data.channel])
-    job = write_job(tmp_path, exchanged, DRAFT, hide=False)
+    """Here all but Ex are in other units."""
+    scaled = line.with_data(value=np.where(line.data.channel, 1e-3, 1) * line.data.value)
+    job = write_job(tmp_path, scaled, DRAFT, hide=False)
     assert not inversion3d.check(job)["faults"]
     assert "so nothing is mended" in caplog.text

@@ -100,18 +100,26 @@ class Screening:
     ) -> tuple["Screening", Earth] | None:
         """The screening under another sea, if that fits clearly better and leaves fewer faults."""
         work = _Work.of(self.survey, solved)
-        able = [k for k, rows in enumerate(work.rows) if len(rows) >= FEWEST_DATA]
+        found = self.diagnosis
+        gross = (found.faulty & ~self._like_the_sea).any(axis=1) | found.swapped.any(axis=1)
+        able = np.flatnonzero(np.isfinite(found.pose_std[:, CLOCK]) & ~gross).tolist()
         sample = able[:: 1 + len(able) // _SEA_RECEIVERS]
-        if (factor := better_sea([work.receiver(k) for k in sample], earth)) is None:
+        if not sample or (factor := better_sea([work.receiver(k) for k in sample], earth)) is None:
             return None
         earth = with_sea_scaled(earth, factor)
         other = Screening.of(self.survey, earth, solved, farm)
         return (other, earth) if other.fault_count < self.fault_count else None
 
     @property
+    def _like_the_sea(self) -> Array:
+        """[receiver, sensor]: the faults that are mild enough for a wrong sea to have caused."""
+        gains = self.diagnosis.pose[:, GAINS]
+        return self.diagnosis.faulty & (gains > 0.5) & (gains < 2)
+
+    @property
     def fault_count(self) -> int:
-        """Of sensors, with a shared delay as one more."""
-        return int(self.diagnosis.faulty.sum()) + bool(self.timing.shared)
+        """Of those that a wrong sea could cause, with a shared delay as one more."""
+        return int(self._like_the_sea.sum()) + bool(self.timing.shared)
 
     @property
     def found_any(self) -> bool:

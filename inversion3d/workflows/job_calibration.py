@@ -27,7 +27,7 @@ from inversion3d.workflows.job_poses import solved_by
 log = logging.getLogger(__name__)
 
 _MANY_RECEIVERS = 0.25  # the share with faults, from which a stated sea is doubted
-_TOO_MANY = 0.6  # the share of faulty channels, from which the survey itself is doubted
+_TOO_MANY = 0.6  # the share of channels to be dropped, from which the survey itself is doubted
 
 
 def screen(inputs: Inputs, farm: Threads | Ranks) -> tuple[Screening, Inputs]:
@@ -39,15 +39,14 @@ def screen(inputs: Inputs, farm: Threads | Ranks) -> tuple[Screening, Inputs]:
     solved, workers = solved_by(job, recorded), farm if farm.ranks > 1 else InTurn()
     screening = Screening.of(recorded, inputs.earth, solved, workers)
     screening, inputs = _with_sea_checked(screening, inputs, solved, workers)
-    present, found = recorded.channels.reshape(len(solved), -1), screening.diagnosis
-    spoilt = (found.spoils.any(axis=1) & present).sum() / max(present.sum(), 1)
-    if (spoilt > _TOO_MANY and len(solved) > 2) or found.dropped_channels[present].all():
-        if spoilt:
-            log.warning(
-                "Screening: %.0f %% of the channels disagree with any layered earth. Their units,"
-                " signs or geometry are a likelier cause than the sensors, so nothing is mended",
-                100 * spoilt,
-            )
+    present = recorded.channels.reshape(len(solved), -1)
+    lost = (screening.diagnosis.dropped_channels & present).sum() / max(present.sum(), 1)
+    if lost > _TOO_MANY:
+        log.warning(
+            "Screening: %.0f %% of the channels disagree with any layered earth. Their units, signs"
+            " or geometry are a likelier cause than the sensors, so nothing is mended",
+            100 * lost,
+        )
         return Screening.skipped(recorded), inputs
     faults = faults_found(screening)["faults"]
     for name, words in faults.items():
