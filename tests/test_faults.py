@@ -222,6 +222,16 @@ def test_forward_takes_the_sources_delay_from_the_run(delivered, mended):
         return inversion3d.inspect(run)["rms"]
 
     assert rms() < 1.5 < rms(**{"calibration.solve": "none"})
+    assert (
+        rms(
+            **{
+                "survey.file": "line/*R3.nc",
+                "survey.channels": ["Ex"],
+                "orientation.start": "run.h5",
+            }
+        )
+        < 1.5
+    )
 
 
 def test_gains_resume_on_two_ranks_to_the_same_run(delivered, cli):
@@ -268,10 +278,11 @@ def test_gains_do_not_absorb_a_resistor_under_one_receiver(tmp_path):
     assert shallow.max() > 2 * shallow.sel(easting=2000, method="nearest")
 
 
-def test_gains_can_be_asked_for(line, tmp_path):
+@pytest.mark.parametrize("keys", [{}, {"orientation.method": "joint", "inversion.misfit": "huber"}])
+def test_gains_can_be_asked_for(line, tmp_path, keys):
     survey = spoilt(line, "B", np.diag([1, 0.93]))
     job = write_job(tmp_path, survey, f'{DRAFT}[calibration]\nsolve = "gain"', hide=False)
-    gains = channels(inversion3d.invert(job)).gain
+    gains = channels(inversion3d.invert(job, overrides=keys)).gain
     assert gains["R2", "By"] / gains["R1", "By"] == pytest.approx(0.93, abs=0.025)
 
 

@@ -156,6 +156,16 @@ def test_with_a_strike_the_earth_is_constant_along_it(runs, strike, east, north)
     assert np.ptp(along.values) < 0.05 * np.ptp(across.values)
 
 
+@pytest.mark.parametrize("strike", [{}, {"model.strike": "auto"}])
+def test_a_sheet_and_a_migration_find_the_resistor_on_the_map(runs, strike):
+    job, keys = runs[-45].with_name("job.toml"), strike | {"output": "other.h5"}
+    image = inversion3d.inspect(inversion3d.migrate(job, overrides=keys, overwrite=True))
+    keys |= {"regularisation.kind": "sheet", "inversion.max_iterations": 8}
+    sheet = inversion3d.inspect(inversion3d.invert(job, overrides=keys, overwrite=True))
+    for peak in image["image_peak"], sheet["sheet_peak"]:
+        assert abs(peak["easting"] + peak["northing"]) / np.sqrt(2) < 800  # along the line
+
+
 def test_an_automatic_strike_needs_one_line(job):
     with pytest.raises(InputError, match=r'model\.strike: "auto" needs a survey along one line'):
         inversion3d.check(job, overrides={"model.strike": "auto"})

@@ -98,7 +98,9 @@ def plan_forward(inputs: Inputs, farm: Threads | Ranks) -> Plan:
         log.warning(
             "model.strike shapes an inversion's grid: a forward run takes the model as it is"
         )
-    start[:, CLOCK] += inherited_delay(job, survey)
+    # A clock that comes from an earlier run holds its shared delay already.
+    as_given = start[:, CLOCK] == np.nan_to_num(given[:, CLOCK])
+    start[as_given, CLOCK] += inherited_delay(job, survey)
     grid = inputs.grid or design_grid(survey, inputs.earth)
     unknowns = Unknowns.of(survey, np.isnan(start))
     return _with_tasks(inputs, survey, farm, inputs.earth, grid, unknowns, start, parameters=0)

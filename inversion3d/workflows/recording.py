@@ -160,4 +160,5 @@ class Recorder:
         if not self._migrating:
             words += ", roughness {roughness:8.3g} at weight {weight:.3g}".format(**terms)
         limit = schedule.migration.iterations if self._migrating else schedule.max_iterations
-        log.info(words, extra={"iteration": (iterate.number, rms, schedule.target_rms, limit)})
+        aim = schedule.aim_share * schedule.target_rms
+        log.info(words, extra={"iteration": (iterate.number, rms, aim, limit)})
