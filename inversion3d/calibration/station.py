@@ -21,6 +21,7 @@ from inversion3d.survey.survey import Survey
 from inversion3d.survey.vectors import Vectors
 
 _LAYERS = 7
+_SEABED_SLOPE = 0.25  # at most
 _HALF_SPACES = np.log(np.geomspace(0.5, 64, 8))  # from the best of which the earth starts
 _RESISTIVITIES = np.log([0.1, 2000])
 _STEP_STD, _ANISOTROPY_STD = 0.4, 0.7  # of ln ρ from layer to layer, and of ln(ρv/ρh)
@@ -65,7 +66,11 @@ class Station:
     """`survey` has one receiver, whose calibrated pose and std are the prior."""
 
     def __init__(self, survey: Survey, earth: Earth) -> None:
-        self._fields, offset = LayeredFields(survey, earth.seabed, earth.water), survey.offset
+        steepest = min(np.abs(survey.data.source.direction[:, 2]).max() + _SEABED_SLOPE, 1)
+        self._fields, offset = (
+            LayeredFields(survey, earth.seabed, earth.water, steepest),
+            survey.offset,
+        )
         self._tops = offset.max() / 2 * np.linspace(0, 1, _LAYERS) ** 2
         one = np.eye(_LAYERS)
         steps = np.kron(np.eye(2), np.diff(one, axis=0)) / _STEP_STD

@@ -223,13 +223,15 @@ class _Block:
 class LayeredFields:
     """Each receiver sees layers parallel to the seabed under it. Fields are [datum, 3]."""
 
-    def __init__(self, survey: Survey, seabed: Seabed, water: Layers) -> None:
+    def __init__(
+        self, survey: Survey, seabed: Seabed, water: Layers, steepest: float = 1.0
+    ) -> None:
+        """`steepest` is the sine of the greatest angle between a wire and the seabed. A low one
+        keeps the wires' ends off the seabed, and so saves wavenumbers."""
         data, source = survey.data, survey.data.source
         self._count = len(data)
         height = seabed.at(source.easting, source.northing) - source.depth
-        # A level wire still nears the seabed where that slopes, by up to about 1 in 4.
-        steepness = np.minimum(np.abs(source.direction[:, 2]) + 0.25, 1)
-        lowest = np.min(height - steepness * source.length / 2)
+        lowest = np.min(height - steepest * source.length / 2)
         reach = max(2 * float(np.max(survey.offset + source.length)), 5000)
         least, greatest = np.log([_BASE[0] / reach, _DECAYED / max(lowest / 2, _LOWEST_TOW)])
         self._wavenumber = np.exp(np.arange(least, greatest, _STEP))
