@@ -17,6 +17,7 @@ SIGNIFICANT = 40.0  # the least fall in the cost that counts
 _POOR_FIT, NO_FIT = 6.0, 11.0
 _REFITTED = 3  # of the most promising faults of each kind
 _SUSPICIOUS_PHASE = 5.0  # degrees at the lowest frequency, of a clock that may stand for a gain
+_PLAIN_DISTORTION = 0.5, 0.3  # in E and in B, of a sensor that shows no other fault
 _SCALES = 0.1, 0.25, 0.5, 2.0, 4.0, 10.0
 _ANOTHER_HEADING = 10.0  # degrees
 
@@ -155,7 +156,8 @@ def other_phases(station: Station, fit: Fit) -> list[Fit]:
         return []
     trial, departure = _without_distortion(station, guess, sensor)
     # So many unknowns would also take up some of an earth that is not layered.
-    return [trial] if departure > 2 * DISTORTION and trial.cost < fit.cost / 2 else []
+    plain = departure > _PLAIN_DISTORTION[sensor // 3] and trial.cost < fit.cost / 2
+    return [trial] if plain else []
 
 
 def with_distortions(station: Station, fit: Fit, sensors: Array) -> Fit:
