@@ -81,11 +81,13 @@ def reporting() -> Iterator[None]:
         bar = Progress(*columns, console=console, transient=True, refresh_per_second=2)
         bar.start()
     logger, handler = logging.getLogger("inversion3d"), _Reporter(bar)
+    level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG)
     try:
         yield
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
         if bar:
             bar.stop()
