@@ -24,6 +24,11 @@ class Timing:
     own: Array  # each receiver's departure from the others; 0 where it is not odd
     doubtful: bool = False  # whether the median is large enough for an inversion to look into
 
+    @property
+    def believed(self) -> Array:
+        """Each receiver's delay: its own estimate if it is odd, and otherwise the shared one."""
+        return np.where(self.own != 0, self.usual + self.own, self.shared)
+
     @classmethod
     def of(cls, delays: Array, std: Array, highest_frequency: float) -> Self:
         """From each receiver's estimate. One with a NaN std does not count."""

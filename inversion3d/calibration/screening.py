@@ -137,9 +137,7 @@ class Screening:
         at, receivers = self.numbers(survey), as_calibrated(survey).receivers
         found, pose = self.diagnosis[at], receivers.pose
         pose[:, GAINS] = np.where(found.faulty, found.pose[:, GAINS], 1)
-        odd = self.timing.own[at] != 0
-        delay = np.where(odd, self.timing.usual + self.timing.own[at], self.timing.shared)
-        pose[:, CLOCK] = np.nan_to_num(pose[:, CLOCK]) + delay
+        pose[:, CLOCK] = np.nan_to_num(pose[:, CLOCK]) + self.timing.believed[at]
         return replace(survey, receivers=replace(receivers, turn=found.turn, swapped=found.swapped))
 
     def with_priors(self, survey: Survey, trusting: bool) -> tuple[Survey, Array]:

@@ -35,11 +35,10 @@ def predict_held_back(
         return None
     held = chosen.recorded.select(chosen.held_back)
     log.info("Predicting the %s data that were held back", f"{len(held.data):,}")
-    survey, timing = plan.screening.wired(held), calibration.timing
+    survey = plan.screening.wired(held)
     start, solved = survey.receivers.pose.copy(), with_gains(solved_by(job, held), False)
     start[:, TILTS] = np.nan_to_num(start[:, TILTS])
-    own = timing.own[plan.screening.numbers(held)]
-    delay = np.where(own != 0, timing.usual + own, timing.shared)
+    delay = calibration.timing.believed[plan.screening.numbers(held)]
     start[:, CLOCK] = np.nan_to_num(held.receivers.pose[:, CLOCK]) + delay
     solved |= np.isnan(start)
     start[solved] = np.nan
