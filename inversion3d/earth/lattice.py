@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import convolve1d
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Grid, overlap
@@ -108,17 +110,28 @@ class Lattice:
 
         A cell takes the mean of the levels that it overlaps, so an integral over depth is kept.
         """
-        sideways = self.map_interpolation
-        edges = np.r_[-np.inf, self.burials[1:-1], np.inf]
+        edges = np.r_[-np.inf, self.burials[1:-1], np.inf] + self.floor.reshape(-1, 1)
         layers = []
-        for top, bottom in zip(self.grid.depth[:-1], self.grid.depth[1:], strict=True):
-            reached = (edges + self.floor.reshape(-1, 1)).clip(top, bottom)
-            shares = np.diff(reached) / (bottom - top)  # [column of the grid, level]
-            levels = [sparse.diags_array(share) @ sideways for share in shares.T]
-            layers.append(sparse.hstack(levels, "csr"))
-        matrix = sparse.vstack(layers, "csr")
+        for top, bottom in pairwise(self.grid.depth):
+            shares = np.diff(edges.clip(top, bottom)) / (bottom - top)  # [column, level]
+            column, level = shares.nonzero()
+            entries = shares[column, level], (column, level * len(shares) + column)
+            layers.append(sparse.csr_array(entries, shape=(len(shares), shares.size)))
+        each_level = sparse.kron(sparse.eye_array(self.shape[0]), self.map_interpolation, "csr")
+        matrix = sparse.vstack(layers, "csr") @ each_level
         matrix.eliminate_zeros()
         return matrix
+
+    def blurring(self, axes: list[int], levels: int) -> sparse.csr_array:
+        """Return the matrix that averages nodes with their neighbours, along each axis in turn.
+
+        It acts on the first `levels` levels.
+        """
+        factors = []
+        for axis, count in enumerate((levels, *self.shape[1:])):
+            once = convolve1d(np.eye(count), [0.25, 0.5, 0.25], axis=0, mode="nearest")
+            factors.append(sparse.csr_array(np.linalg.matrix_power(once, axes.count(axis))))
+        return sparse.kron(factors[0], sparse.kron(factors[1], factors[2], "csr"), "csr")
 
     def on_grid(self, values: Array) -> Array:
         """Return the nodes' values on the grid's cells. The sea repeats the first level."""

@@ -55,6 +55,16 @@ class Linearisation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class _Designing:
+    """Designs one task's mesh. There are hundreds, so the farm shares them out."""
+
+    wanted: list[tuple[float, Dipoles, Array]]  # the arguments of `FieldTask.planned`
+
+    def __call__(self, earth: Earth, index: int) -> FieldTask:
+        return FieldTask.planned(earth, *self.wanted[index])
+
+
+@dataclass(frozen=True, eq=False)
 class _Solving:
     """The first round's work: one task's fields."""
 
@@ -217,12 +227,11 @@ class JacobianPasses:
         self._lattice, self._unknowns = lattice, unknowns
         self._thinned = thinned = thin(survey)
         data, frame = thinned.survey.data, lattice.grid.frame
-        seen = earth.seen_from(frame)
         receivers = frame.points_from_map(receiver_places(thinned.survey))
         wires, wire = source_dipoles(data.source)
         wires = wires.seen_from(frame)
 
-        tasks: list[FieldTask] = []
+        wanted: list[tuple[float, Dipoles, Array]] = []
         receiver_task, source_task = np.empty((2, len(data)), int)
         self._axes = np.zeros((len(data), 3, 3))  # [datum, dipole, (north, east, down)]
         slopes = self._possible_slopes(thinned, pose, field)
@@ -232,13 +241,12 @@ class JacobianPasses:
             same = np.full(len(axes), rows[0])
             direction = frame.vectors_from_map(upright(axes))
             poles = Dipoles(receivers[same], direction, np.zeros(len(axes)), data.magnetic[same])
-            receiver_task[rows] = len(tasks)
-            others = wires.centre[wire[rows]]
-            tasks.append(FieldTask.planned(seen, float(data.frequency[rows[0]]), poles, others))
+            receiver_task[rows] = len(wanted)
+            wanted.append((float(data.frequency[rows[0]]), poles, wires.centre[wire[rows]]))
         for rows in groups(wire, data.frequency):
-            source_task[rows] = len(tasks)
-            frequency, poles = float(data.frequency[rows[0]]), wires[wire[rows[:1]]]
-            tasks.append(FieldTask.planned(seen, frequency, poles, receivers[rows]))
+            source_task[rows] = len(wanted)
+            wanted.append((float(data.frequency[rows[0]]), wires[wire[rows[:1]]], receivers[rows]))
+        tasks = list(farm.install(_Designing(wanted), len(wanted))(earth.seen_from(frame)))
 
         self.solves = sum(len(task.poles) for task in tasks)
         bare = replace(lattice)  # without its cached matrices, which the ranks do not need
@@ -270,7 +278,7 @@ class JacobianPasses:
             means.append(lattice.averaging.multiply(1 / mean[:, None]).multiply(values))
             scales.append(-lattice.volumes * mean.reshape(lattice.shape))
         factors = _Factors(
-            list(self._solve(at.cells)),
+            list(self._solve(ResistivityModel(at.cells.grid, *at.cells.both.astype(np.float32)))),
             (weight * strengths).astype(np.complex64),
             weight * moved,
             self._unknowns.weight(at.pose).clip(180.0**-2),

@@ -11,7 +11,7 @@ from inversion3d.arrays import Array
 from inversion3d.earth.model import Layers
 from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.layered_fields import LayeredFields
-from inversion3d.orientation.procrustes import fit_pose
+from inversion3d.orientation.procrustes import fit_pose, refit_pose
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.survey.survey import Survey
 
@@ -91,13 +91,21 @@ class LayeredFit:
         self._unknowns, self._start = unknowns[chosen], start[chosen]
         self._fields = LayeredFields(self._sample, seabed, water)
         self._limits, self._blocks, self._envelope = np.log(bounds), 2 - isotropic, envelope
+        self._near: Array | None = None
+
+    def _pose(self, field: Array) -> Array:
+        """Fit the poses to a trial's fields: from those that are `_near`, or else from anywhere."""
+        sample, unknowns = self._sample, self._unknowns
+        if self._near is None:
+            return fit_pose(sample, field, unknowns, self._start)
+        return refit_pose(sample, field, unknowns, self._near)
 
     def _data_residuals(self, rock: Layers) -> Array:
         sample, field = self._sample, self._fields(rock)
         observed, std = sample.data.value, sample.data.std
         size = np.hypot(np.abs(observed), std)
         error = np.hypot(std / size, _MODELLING_ERROR)
-        predicted = sample.predict(field, fit_pose(sample, field, self._unknowns, self._start))
+        predicted = sample.predict(field, self._pose(field))
         predicted_size = np.hypot(np.abs(predicted), std)
         turn = predicted / predicted_size - observed / size
         parts = np.array([np.log(predicted_size / size), turn.real, turn.imag]) / error
@@ -120,9 +128,13 @@ class LayeredFit:
     def _fit(self, knots: Array) -> tuple[Array, float]:
         """Return the best ln ρ [block × knot], from the best half-space, and its cost."""
         low, high = self._limits
-        trials = np.log(_HALF_SPACES).clip(low + 1e-6, high - 1e-6)
-        half_spaces = (Layers(np.zeros(1), np.exp([trial]), np.exp([trial])) for trial in trials)
-        best = trials[np.argmin([np.sum(self._data_residuals(rock) ** 2) for rock in half_spaces])]
+        trend = knots is _TREND
+        trials = np.log(_HALF_SPACES[:: 1 + trend]).clip(low + 1e-6, high - 1e-6)
+        half_spaces = [Layers(np.zeros(1), np.exp([trial]), np.exp([trial])) for trial in trials]
+        chosen = int(np.argmin([np.sum(self._data_residuals(rock) ** 2) for rock in half_spaces]))
+        best = trials[chosen]
+        if trend:  # Later trials only move the poses downhill, which is several times as quick.
+            self._near = self._pose(self._fields(half_spaces[chosen]))
         first = np.full(self._blocks * len(knots), best)
         # The unknowns are shifted to start at 1, since the first trust region has the start's size.
         shift = 1 - best

@@ -124,12 +124,12 @@ class Reduced:
         """Return (S + Da) δa, for all of the bodies' nodes."""
         moved = np.flatnonzero(change)
         data = change[moved].astype(np.float32) @ self.curvature.bodies[moved]
-        return self.curvature.bodies @ self.unexplained(data) + self.damping[self.count :] * change
+        left = data - self.explained(data) @ self._z
+        return self.curvature.bodies @ left + self.damping[self.count :] * change
 
-    def unexplained(self, data: Array) -> Array:
-        """Return what the background leaves of changes [..., row of G]: (I − ZᵀZ) times them."""
-        flat = data.reshape(-1, data.shape[-1])
-        return data - (flat @ self._z.T @ self._z).reshape(data.shape)
+    def explained(self, data: Array) -> Array:
+        """Return Z times changes [change, row of G], whose square the background takes off χ²."""
+        return data @ self._z.T
 
 
 @dataclass(eq=False)

@@ -126,12 +126,17 @@ class Passes:
         self.bundled = bundles is not None
         self._bundles = bundles or [[task] for task in tasks]
         self._run = farm.install(partial(work, self._bundles), len(self._bundles))
+        self._single = [[task] for task in tasks]
+        self._run_singly = farm.install(partial(work, self._single), len(tasks))
 
     def __call__(self, trial: Trial) -> Outcome:
         """Solve every task, and gather the results."""
         field, pose = np.empty((len(self._data), 3), complex), trial.pose.copy()
         total = np.zeros((2, *trial.cells.grid.shape))
-        for tasks, (solved, used, shares) in zip(self._bundles, self._run(trial), strict=True):
+        bundles, run = self._bundles, self._run
+        if trial.wanted == "fields":  # Smaller pieces keep the workers more evenly busy.
+            bundles, run = self._single, self._run_singly
+        for tasks, (solved, used, shares) in zip(bundles, run(trial), strict=True):
             rows = np.concatenate([task.rows for task in tasks])
             field[rows] = solved
             pose[np.unique(self._data.receiver[rows])] = used

@@ -1,5 +1,6 @@
 """Defines the levels of `solver.accuracy`, as rules for a mesh."""
 
+import math
 from dataclasses import dataclass, replace
 
 
@@ -22,6 +23,8 @@ class Accuracy:
     tolerance: float  # about the relative error that a solve leaves in the worst datum
     order: int = 6  # of the horizontal differences
     condensed: bool = True  # whether layers outside the window are free, and so can be thin
+    # Rock that an inversion may change is taken as layered below this share of the longest offset.
+    depth_held: float = math.inf
 
 
 # "finest" serves only to measure the error of "fine" against.
@@ -47,7 +50,13 @@ ACCURACY = {
 }
 
 # For an inversion's steps. The draft's own thick layers would ripple the image and weaken it.
-STEPS = replace(ACCURACY["draft"], per_water_skin_depth=7, per_rock_skin_depth=8, depth_growth=0.09)
+STEPS = replace(
+    ACCURACY["draft"],
+    per_water_skin_depth=7,
+    per_rock_skin_depth=8,
+    depth_growth=0.09,
+    depth_held=0.4,
+)
 
 
 def finer_than(level: str) -> str:

@@ -84,10 +84,16 @@ class MeshDesign:
         x, y = min(options, key=lambda axes: layer_cost(*axes))
         top, bottom = self.earth.varying_depths(self.reach)
         if self.rock_will_change:
-            bottom = np.inf
-        z = -self._node_depths(bottom)[::-1]
+            bottom = self._deepest_change()
+        z = -self._node_depths(np.inf if self.rock_will_change else bottom)[::-1]
         window = self._window(z, top, bottom) if self.accuracy.condensed else range(len(z))
         return Mesh(x, y, Axis(z), window)
+
+    def _deepest_change(self) -> float:
+        """Return the depth down to which the mesh must feel any change of the rock."""
+        rock = self.earth.rock
+        base = 0.0 if isinstance(rock, Layers) else float(rock.grid.depth[-1])
+        return max(base, float(self.floors.max()) + self.accuracy.depth_held * self.longest)
 
     def _horizontal_axis(self, centre: float, core: Array) -> Axis:
         """Return smoothly varying cells, a multiple of LANES of them, with a node at the centre.
@@ -101,11 +107,12 @@ class MeshDesign:
         def sizes(places: Array) -> Array:
             inside = np.abs(places.clip(*core))
             outside = np.abs(places) - inside
-            near = np.hypot(smallest, accuracy.growth * inside)
+            near = _hypot(smallest, accuracy.growth * inside)
             # Many skin depths out, only what decays slowly is left.
             far = largest * np.maximum(1, inside / (8 * self.rock_skin))
-            # The powers make a smooth minimum of the two, and `hypot` a smooth maximum.
-            return np.hypot((near**-4 + far**-4) ** -0.25, accuracy.padding_growth * outside)
+            # The first root makes a smooth minimum of the two, and the second a smooth maximum.
+            least = near * far / np.sqrt(_hypot(near**2, far**2))
+            return _hypot(least, accuracy.padding_growth * outside)
 
         places, cells = _count_cells(sizes, 0.0, core + _SIDES * self.padding, smallest)
         count = LANES * math.ceil(cells[-1] / LANES - 0.25)
@@ -229,6 +236,11 @@ class MeshDesign:
         last = np.searchsorted(z, -top) + VERTICAL_POINTS
         last = max(last, np.searchsorted(z, -share * shallowest) + 1)
         return range(max(int(first), 0), min(last, np.searchsorted(z, 0.0)) + 1)
+
+
+def _hypot(first: Array | float, second: Array) -> Array:
+    """Return √(first² + second²). NumPy's own guards against overflow, and is five times slower."""
+    return np.sqrt(first * first + second * second)
 
 
 def _count_cells(sizes: Sizes, centre: float, ends: Array, finest: float) -> tuple[Array, Array]:

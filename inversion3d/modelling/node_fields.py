@@ -12,7 +12,7 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice
 from inversion3d.earth.model import Earth, overlap
-from inversion3d.modelling.accuracy import Accuracy
+from inversion3d.modelling.accuracy import STEPS, Accuracy
 from inversion3d.modelling.design import MeshDesign
 from inversion3d.modelling.dipoles import Dipoles, stencils
 from inversion3d.modelling.regrid import Regridding, dual_ends
@@ -31,6 +31,7 @@ _COARSE = Accuracy(
     depth_growth=0.09,
     per_clearance=12,
     tolerance=5e-2,
+    depth_held=STEPS.depth_held,
 )
 
 
@@ -73,37 +74,45 @@ class FieldTask:
             for edges, (low, high) in zip(lattice.edges[1:], self.reach[::-1], strict=True)
         )
         nodes = lattice, rows, columns
+        fields = np.empty((len(self.poles), *self.mesh.shape), np.complex64)
+        for k, moments in enumerate(map(poles.moments, np.eye(len(self.poles)))):
+            fields[k] = maxwell.solve(poles.edges, moments, _COARSE.tolerance, self.watch).field
+        means = [self._sideways(fields[:, c], c, *nodes) for c in range(3)]
         # Current leaks round a resistor's edge. Weighting by ρv keeps that out of the mean of Jz.
-        rho_v = 1 / regridding.values[2]
-        values = []
-        for moments in map(poles.moments, np.eye(len(self.poles))):
-            field = maxwell.solve(poles.edges, moments, _COARSE.tolerance, self.watch).field
-            means = [self._sideways(field[c], c, *nodes) for c in range(3)]
-            means[2] /= self._sideways(rho_v, 2, *nodes)
-            values.append([self._at_burials(means[c], c, *nodes) for c in range(3)])
-        return NodeField(rows, columns, np.array(values, np.complex64))
+        means[2] /= self._sideways(1 / regridding.values[2:], 2, *nodes)
+        values = [self._at_burials(means[c], c, *nodes) for c in range(3)]
+        return NodeField(rows, columns, np.stack(values, axis=1))
 
     def _sideways(
         self, field: Array, component: int, lattice: Lattice, rows: slice, columns: slice
     ) -> Array:
-        """Average one component [y, z, x] over the lattice's columns, as [z, row, column]."""
-        mesh = self.mesh
+        """Average one component [dipole, y, z, x] over the lattice's columns.
+
+        The result is [dipole, row, z, column].
+        """
+        mesh, real = self.mesh, field.real.dtype
         north = overlap(lattice.edges[1], _slot_ends(mesh.y, component == 1))[rows]
         east = overlap(lattice.edges[2], _slot_ends(mesh.x, component == 0))[columns]
-        return (np.tensordot(north, field, 1) @ east.T).transpose(1, 0, 2)
+        count, ny, nz, nx = field.shape
+        # Real and imaginary parts take the same real weights, which halves the product's cost.
+        by_row = (north.astype(real) @ field.view(real).reshape(count, ny, -1)).view(field.dtype)
+        return (by_row.reshape(-1, nx) @ east.T.astype(real)).reshape(count, len(north), nz, -1)
 
     def _at_burials(
         self, means: Array, component: int, lattice: Lattice, rows: slice, columns: slice
     ) -> Array:
-        """Interpolate one component [z, row, column] to the depths of the nodes."""
+        """Interpolate such means to the nodes' depths, as [dipole, level, row, column]."""
         mesh = self.mesh
         heights = (mesh.z.centres if component == 2 else mesh.z.nodes)[mesh.window.start :]
         heights = heights[: len(mesh.window) - (component == 2)]
         wanted = -lattice.seabed[rows, columns] - lattice.centres[0][:, None, None]
         position = np.interp(wanted, heights, np.arange(len(heights)))
         low = position.astype(int).clip(max=len(heights) - 2)
-        under, over = (np.take_along_axis(means, low + k, axis=0) for k in (0, 1))
-        return under + (position - low) * (over - under)
+        _, row, column = np.indices(low.shape, sparse=True)
+        flat = np.ravel_multi_index((row, low, column), means.shape[1:])
+        step, means = means.shape[-1], means.reshape(len(means), -1)
+        under, over = means.take(flat, axis=1), means.take(flat + step, axis=1)
+        return under + (position - low).astype(np.float32) * (over - under)
 
 
 def _slot_ends(axis: Axis, on_cells: bool) -> Array:

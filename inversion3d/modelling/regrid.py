@@ -39,12 +39,24 @@ class _Average(NamedTuple):
 
 
 class _Scale(NamedTuple):
-    """A linear step that multiplies by a slope. It is the derivative of an elementwise step."""
+    """The derivative of an elementwise step: it multiplies by a slope, from the layer `first` up."""
 
     slope: Array
+    first: int = 0
 
     def __call__(self, values: Array, transpose: bool = False) -> Array:
-        return self.slope * values
+        scaled = values.astype(float)
+        scaled[:, self.first :] *= self.slope
+        return scaled
+
+
+class _Reciprocal(NamedTuple):
+    """The derivative of a reciprocal, which is formed from its `value` only if it is needed."""
+
+    value: Array
+
+    def __call__(self, values: Array, transpose: bool = False) -> Array:
+        return -self.value * self.value * values
 
 
 class _Chain(NamedTuple):
@@ -55,21 +67,23 @@ class _Chain(NamedTuple):
     """
 
     value: Array
-    steps: tuple[_Average | _Scale, ...]
+    steps: tuple[_Average | _Scale | _Reciprocal, ...]
 
     def average(self, matrix: Array, dimension: int) -> "_Chain":
         """Apply a matrix of weights along one dimension."""
-        step = _Average(matrix, dimension)
+        step = _Average(matrix.astype(self.value.dtype, copy=False), dimension)
         return _Chain(step(self.value), (*self.steps, step))
 
     def reciprocal(self) -> "_Chain":
         """Turn a resistivity into a conductivity, or back."""
         value = 1 / self.value
-        return _Chain(value, (*self.steps, _Scale(-value * value)))
+        return _Chain(value, (*self.steps, _Reciprocal(value)))
 
-    def mix(self, share: Array, other: Array | float) -> "_Chain":
-        """Take this share of the value, and the rest of a fixed other one."""
-        return _Chain(other + share * (self.value - other), (*self.steps, _Scale(share)))
+    def mix(self, share: Array, other: Array | float, first: int = 0) -> "_Chain":
+        """From the layer `first` up, take this share of the value and the rest of a fixed one."""
+        value = self.value.copy()
+        value[:, first:] = other + share * (value[:, first:] - other)
+        return _Chain(value, (*self.steps, _Scale(share, first)))
 
     def forward(self, change: Array) -> Array:
         """Return the change in the value for a change in the chain's start."""
@@ -88,7 +102,8 @@ class Regridding:
     """One earth on one mesh. Beyond the area `reach`, the earth continues outwards unchanged.
 
     `values` is σ [component, y, z, x] in S/m, on the edges, or with `on_cells` on each slot's cell.
-    Gridded rock also gives `cells`, the part of its grid within reach, and the derivatives.
+    Gridded rock also gives `cells`, the part of its grid within reach, and the derivatives. It is
+    averaged in its own precision.
     """
 
     def __init__(self, mesh: Mesh, earth: Earth, reach: Array, on_cells: bool = False) -> None:
@@ -173,8 +188,11 @@ class Regridding:
         bottom, height = depths[:-1, None], -np.diff(depths)[:, None]
         if self.earth.sea_in_grid:
             return rock.mix((bottom / height).clip(0, 1), AIR if vertical else 1 / AIR)
-        share = ((bottom - self._floor(component)) / height).clip(0, 1)
-        return rock.mix(share, -np.diff(self._sea_integral(depths, vertical))[:, None] / height)
+        floor = self._floor(component)
+        wet = int(np.sum(depths[1:] >= floor.max()))  # the first layer that holds any water
+        share = ((bottom[wet:] - floor) / height[wet:]).clip(0, 1)
+        sea = -np.diff(self._sea_integral(depths[wet:], vertical))[:, None] / height[wet:]
+        return rock.mix(share, sea, first=wet)
 
     def _from_cells(self, rock: ResistivityModel) -> list[_Chain]:
         """Return each component's σ, as a chain from ln ρh or ln ρv on `cells`."""

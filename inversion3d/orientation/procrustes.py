@@ -253,6 +253,15 @@ def fit_pose(survey: Survey, field: Array, unknowns: Unknowns, start: Array) -> 
     return pose
 
 
+def refit_pose(survey: Survey, field: Array, unknowns: Unknowns, near: Array) -> Array:
+    """Do what `fit_pose` does, from poses that it found for fields like these."""
+    if not unknowns.solved.any():
+        return near
+    miss = np.abs(survey.predict(field, near) - survey.data.value)
+    std = np.hypot(fitting_std(survey, field), miss)
+    return PoseMisfit(survey, field, unknowns, std).descend(near)
+
+
 def first_pose(survey: Survey, field: Array, unknowns: Unknowns, start: Array) -> Array:
     """Fit poses as `fit_pose` does, and also any NaN of `start` that is held from then on."""
     return fit_pose(survey, field, Unknowns.of(survey, unknowns.solved | np.isnan(start)), start)
