@@ -8,18 +8,19 @@ from inversion3d.appraisal.posterior import Posterior
 from inversion3d.arrays import Array
 from inversion3d.inversion.resistors import Resistors
 
-_LEAST_STRENGTH = 0.7  # of a: a body's core raises ρv by at least this share,
+_LEAST_STRENGTH = 0.5  # of a: a body's core raises ρv by at least this share,
 _CORE = 0.2  # and by this share of the most in its column.
 _MOST_BODIES = 12
 _FLANK, _ROOM = 2.5, 3.5  # in nodes: how far a body reaches past its core, and could move
-# An image blurs a body's edges and may spike within it. So the body's transverse resistance is the
+# An image blurs a body's edges and may vary within it. So the body's transverse resistance is the
 # value below which this share of its whole resistance lies.
-_PLATEAU = 0.75
+_PLATEAU = 0.9
 _REQUIRED = 5.0  # the significance from which the data require a body
 _NOTED = 2.0  # and that below which it is not listed
 # What the linearised posterior leaves out: the lattice's steps, the meshes' errors, and that the
 # data level off with a strong body. These shares were set on the test bed's tuning earths.
 _DEPTH_ERROR, _RESISTANCE_ERROR = 0.03, 0.25
+_STACKED_ERROR = 0.1  # more in depth, where two bodies lie above each other and trade resistance
 
 
 def _bodies(strength: Array, amount: Array) -> list[Array]:
@@ -53,7 +54,8 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
     anomalies = []
     for body in bodies:
         others = everything & ~body
-        rise = posterior.rise_without((strength * body).ravel(), np.flatnonzero(others))
+        around_others = ndimage.binary_dilation(others) & ~body
+        rise = posterior.rise_without((strength * body).ravel(), np.flatnonzero(around_others))
         if rise < _NOTED**2:
             continue
         column = (strength * resistance * body).sum(axis=0)
@@ -74,6 +76,8 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
         )
         resistance_std, depth_std = posterior.std(slopes)
         relative_std = float(np.hypot(resistance_std / mean, _RESISTANCE_ERROR))
+        stacked = float(np.sum(share * others.any(axis=0)))  # the share of the body that is
+        missed = buried * np.hypot(_DEPTH_ERROR, stacked * _STACKED_ERROR)
         north, east = (share.sum(axis=(0, 3 - k)) @ lattice.centres[k] for k in (1, 2))
         easting, northing = lattice.grid.frame.to_map(east, north)
         anomaly = Anomaly(
@@ -81,7 +85,7 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
             northing=float(northing),
             area=float(area.sum()) if lattice.grid.shape[1] > 1 else np.inf,
             depth=middle,
-            depth_std=float(np.hypot(depth_std, _DEPTH_ERROR * buried)),
+            depth_std=float(np.hypot(depth_std, missed)),
             burial=buried,
             transverse_resistance=plateau,
             transverse_resistance_std=plateau * relative_std,

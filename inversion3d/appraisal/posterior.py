@@ -27,12 +27,12 @@ class Posterior:
         precision = self.variance * priors.gaussian(weight)[0]
         self.reduced = Reduced(solution.linear.curvature, precision, error=_ROUNDING)
 
-        sizes = priors.sizes(bodies, _BLURS)
-        raised = sizes / priors.sizes(0 * bodies) - 1
+        sizes = priors.bodies.sizes(bodies, _BLURS)
+        raised = sizes / priors.bodies.sizes(0 * bodies) - 1
         nodes = np.argsort(-raised * (1 + 10 * (bodies > 0)), kind="stable")[:_MOST_NODES]
         self.nodes = np.sort(nodes[raised[nodes] > _FAINT])
-        between = priors.bodies(weight, bodies, _BLURS)[0]
-        amount = sparse.diags_array(priors.volume / (_SPREAD * sizes) ** 2)
+        between = priors.bodies.near(bodies, weight, _BLURS).precision
+        amount = sparse.diags_array(priors.bodies.volume / (_SPREAD * sizes) ** 2)
         self.precision = sparse.csr_array(self.variance * (between + amount))
         self._factor = self.reduced.bodies_factor(self.nodes, self.precision).astype(float)
         self._shared = self.reduced.shared(self.nodes).astype(float)

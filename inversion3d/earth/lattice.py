@@ -32,6 +32,13 @@ def hats(knots: Array, places: Array) -> sparse.csr_array:
     return matrix
 
 
+def blurred(values: Array, axes: list[int]) -> Array:
+    """Average values with their neighbours along each of these axes in turn."""
+    for axis in axes:
+        values = convolve1d(values, [0.25, 0.5, 0.25], axis, mode="nearest")
+    return values
+
+
 @dataclass(frozen=True, eq=False)
 class Lattice:
     """Nodes [level, row, column]. Each is a slab at one burial in one of a grid's columns.
@@ -123,14 +130,11 @@ class Lattice:
         return matrix
 
     def blurring(self, axes: list[int], levels: int) -> sparse.csr_array:
-        """Return the matrix that averages nodes with their neighbours, along each axis in turn.
-
-        It acts on the first `levels` levels.
-        """
-        factors = []
-        for axis, count in enumerate((levels, *self.shape[1:])):
-            once = convolve1d(np.eye(count), [0.25, 0.5, 0.25], axis=0, mode="nearest")
-            factors.append(sparse.csr_array(np.linalg.matrix_power(once, axes.count(axis))))
+        """Return the matrix that does what `blurred` does, to the nodes of the first `levels`."""
+        factors = [
+            sparse.csr_array(blurred(np.eye(count), [0] * axes.count(axis)))
+            for axis, count in enumerate((levels, *self.shape[1:]))
+        ]
         return sparse.kron(factors[0], sparse.kron(factors[1], factors[2], "csr"), "csr")
 
     def on_grid(self, values: Array) -> Array:

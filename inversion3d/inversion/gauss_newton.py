@@ -34,6 +34,7 @@ _COOLING = 5.0  # That divisor falls by at least this factor in a round.
 _LEARNING = 20.0  # Once it is below this, λ follows the data,
 _WEIGHT_CHANGES = 1 / 3, 2.0  # by at most these factors in a round,
 _STIFFEST = 2.0  # and to at most this multiple of the job's.
+_BODY_WEIGHT = 0.25  # The bodies' weight is at most this multiple of the job's.
 _NOISE_SHARE = 0.5  # of the misfit that a step leaves, which is taken for noise
 _NOISE_GROWTH = 2.0  # The noise's estimate may pass that divisor by this factor.
 _FIRST_RESTRAINT = 0.3
@@ -42,10 +43,10 @@ _LONGEST = 12.0  # A step multiplies the strongest body by at most about this.
 _CLOSING_IN = 1.6  # times the target rms, from which the drafts' errors count
 _ROUGH = 0.05  # a usual std, as a share of its datum, that hides them
 _MISLED = 0.03  # If they change χ² by this share, the run goes on.
-# A model drawn from the posterior lies γ above the minimum. A run ends at gains of these shares of
-# γ, below the target and above it.
-_SETTLED, _STALLED = 0.25, 0.1
-_SAME_JACOBIAN = 2.0  # A step that changes the data by less than this many γ keeps the Jacobian.
+# A model drawn from the posterior lies γ above the minimum. A run ends at gains under γ, or under
+# this share of it while one more round might reach the target.
+_STRIVING = 0.1
+_SAME_DATA = 0.02  # A Jacobian serves until the predicted data have changed by this share.
 _FAR, _NEGLIGIBLE = 1.05, 0.01  # Beyond this multiple of the target, this share of χ² is no gain.
 _PATIENCE = 2  # A run ends there after this many rounds without one.
 _BOLD = 2.5  # The Jacobian overrates strong bodies, so steps go this much beyond their share.
@@ -85,7 +86,8 @@ def fit_resistors(
         else:  # They are another release's, so its whole model becomes the background.
             rock = Parameters(replace(earth, rock=restart.model), problem.constraints)
             unknowns = Resistors(rock, bodies, survey.depth_seen, problem.regularisation.cuts)
-    priors = Priors(unknowns, problem.regularisation, layered=problem.thin_layer is not None)
+    layered = problem.thin_layer is not None
+    priors = Priors(unknowns, problem.regularisation, _BODY_WEIGHT * schedule.weight, layered)
 
     field = misfit.fields(unknowns.cells(model), pose)  # one pass
     given, turned = beginning.first_states(problem, misfit, model, pose, field)
@@ -249,7 +251,8 @@ class _Course:
         if rms > _FAR * target:  # One poor round may only have been too long or too short.
             return max(self._gains[-_PATIENCE:]) < _NEGLIGIBLE * self.point.chi2
         gain = min(prospect.gain, self._gains[-1])
-        return gain < unit * (_SETTLED if rms <= target else _STALLED)
+        excess = self._count * (rms**2 - target**2)  # in χ²
+        return gain < unit * (_STRIVING if 0 < excess < prospect.fall else 1)
 
     def _descend(self, prospect: _Prospect) -> None:
         """Let L-BFGS-B descend the objective under the proposed prior, and learn from that."""
@@ -276,8 +279,7 @@ class _Course:
         self._gains.append(start.value(variance) - end.value(variance))
         if end is not start:
             self.move_to(end)
-            change = self.linear.curvature.rise(end.model - start.model)
-            self._stale = change > _SAME_JACOBIAN * self._noise * proposal.determined
+            self._stale = self._lineariser.drift(self.linear, end) > _SAME_DATA
         self._learn(prospect, start.chi2, end.chi2)
 
     def _learn(self, prospect: _Prospect, before: float, after: float) -> None:

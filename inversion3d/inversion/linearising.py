@@ -40,6 +40,7 @@ class Linear:
     jacobian: Jacobian
     curvature: Curvature
     std: Array  # by which its data are divided
+    predicted: Array  # the data at that state
 
 
 class Lineariser:
@@ -69,7 +70,14 @@ class Lineariser:
         at = Linearisation(cells, state.pose, state.field, std, slopes, unknowns.usual)
         jacobian = self._misfit.jacobian(self._passes, at)
         curvature = Curvature(jacobian.rows, jacobian.scale, unknowns.gaussian.stop)
-        return Linear(jacobian._replace(rows=np.empty(0)), curvature, std)
+        predicted = self._misfit.survey.predict(state.field, state.pose)
+        return Linear(jacobian._replace(rows=np.empty(0)), curvature, std, predicted)
+
+    def drift(self, linear: Linear, state: State) -> float:
+        """Return the rms of the relative change in the data, since the Jacobian was made."""
+        predicted = self._misfit.survey.predict(state.field, state.pose)
+        size = np.hypot(np.abs(predicted), _WEAK * linear.std)
+        return float(np.sqrt(np.mean((np.abs(predicted - linear.predicted) / size) ** 2)))
 
     def gradient(self, linear: Linear, state: State) -> Array:
         """Return the gradient of χ² at a state, as a Jacobian from there or from nearby has it.

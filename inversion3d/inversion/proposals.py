@@ -13,6 +13,7 @@ from inversion3d.inversion.priors import Prior, Priors
 # at first adds a generous size everywhere, so that a body can appear or move.
 _BLURS = 4, 3, 2, 2, 1
 _GENEROUS = 4
+_FIRST_EVEN = 1  # the turn from which the bodies are evened out, which holds them in place
 _EARLY = 3.0  # While χ² is divided by more than this, every turn keeps some of that generosity.
 _TRUSTED = 0.3, 0.5  # The restraint measures a step against this in b, and this plus s in a.
 _HYPERPRIOR = 10.0  # unknowns' worth of belief in the weight as it is
@@ -48,28 +49,33 @@ def propose(
     """
     unknowns = priors.unknowns
     gaussian, bodies = model[unknowns.gaussian], model[unknowns.bodies]
-    trusted = np.r_[np.full(len(gaussian), _TRUSTED[0]), _TRUSTED[1] + priors.sizes(bodies, 1)]
+    sizes = priors.bodies.sizes(bodies, blurs=1)
+    trusted = np.r_[np.full(len(gaussian), _TRUSTED[0]), _TRUSTED[1] + sizes]
     precision, linear = priors.gaussian(weight)
     reduced = Reduced(curvature, variance * precision, variance * restraint / trusted**2)
     gradient = gradient.copy()
     gradient[unknowns.gaussian] += variance * (2 * precision @ gaussian + linear)
     problem = Linearised(reduced, model, gradient)
 
-    seen = priors.visibility(curvature.diagonal[unknowns.bodies] / variance)
+    seen = priors.bodies.visibility(curvature.diagonal[unknowns.bodies] / variance)
     for turn, blurs in enumerate(_BLURS):
         extra = _GENEROUS / 2**turn if turn == 0 or variance > _EARLY else 0
-        between, by_amount, by_noise = priors.bodies(weight, bodies, blurs, extra, seen)
-        bodies = problem.bodies(variance * between, variance * (by_amount + by_noise), bodies)
+        costs = priors.bodies.near(bodies, weight, blurs, extra, seen)
+        if turn >= _FIRST_EVEN and not extra:
+            costs = priors.bodies.with_evenness(costs, bodies, weight)
+        between, pull, constant = costs
+        bodies = problem.bodies(variance * between, variance * pull, bodies)
     step, nodes = problem.step(bodies), np.flatnonzero(bodies)
-    prior = Prior(precision, between, np.r_[linear, by_amount + by_noise], priors.constant(weight))
+    prior = Prior(precision, between, np.r_[linear, pull], constant + priors.constant(weight))
 
-    # The evidence rule: at the likeliest λ, the part of the prior that λ multiplies equals γ.
+    # The evidence rule: at the likeliest λ, the background's penalty equals its own part of γ.
     factor = reduced.bodies_factor(nodes, variance * between).astype(float)
     local = between[nodes][:, nodes].toarray()
-    determined = _determined(reduced.factor, variance * precision, reduced.damping[: len(gaussian)])
-    determined += _determined(factor, variance * local, reduced.damping[len(gaussian) + nodes])
-    cost = weight * priors.roughness(model + step) + bodies @ (between @ bodies + by_amount)
-    likeliest = weight * (determined + _HYPERPRIOR) / (cost + _HYPERPRIOR)
+    smooth = _determined(reduced.factor, variance * precision, reduced.damping[: len(gaussian)])
+    sharp = _determined(factor, variance * local, reduced.damping[len(gaussian) + nodes])
+    cost = weight * priors.roughness(model + step)
+    likeliest = weight * (smooth + _HYPERPRIOR) / (cost + _HYPERPRIOR)
+    determined = smooth + sharp
     return Proposal(step, prior, variance, reduced, nodes, factor, determined, float(likeliest))
 
 

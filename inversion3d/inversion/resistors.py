@@ -10,6 +10,8 @@ A bed that is thinner than its cells blocks vertical currents, but hardly any ho
 its η is small. A massive body has η near 1.
 """
 
+from itertools import product
+
 import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
@@ -50,6 +52,8 @@ class Resistors(Parametrisation):
         parts = [sparse.kron(each_block, part) for part in (layers, self._lateral(layers, cuts))]
         self.smooth = sparse.hstack(parts, "csr")  # [unknown of `rock`, unknown of b]
         self._share_map = self._sideways(_SHARE_STRIDE)
+        # The places [unknown, (northing, easting)] of η's own columns
+        self.share_places = np.array(list(product(*self._every(_SHARE_STRIDE))))
 
         levels = int(np.sum(lattice.centres[0] < _DEEPEST_BODY * depth_seen))
         self.body_shape = (levels, *lattice.shape[1:])
@@ -66,12 +70,13 @@ class Resistors(Parametrisation):
         self.lower, self.upper = np.where(is_body, 0, -np.inf), np.full(self.size, np.inf)
         self.usual = np.where(is_body, _USUAL[1], _USUAL[0])
 
+    def _every(self, stride: int) -> list[Array]:
+        """Return the northings and the eastings of some of the columns, around the middle one."""
+        return [knots[len(knots) // 2 % stride :: stride] for knots in self.lattice.centres[1:]]
+
     def _sideways(self, stride: int) -> sparse.csr_array:
         """Return the matrix [rock cell, column] that interpolates between some of the columns."""
-        north, east = (
-            hats(knots[len(knots) // 2 % stride :: stride], centres)
-            for knots, centres in zip(self.lattice.centres[1:], self.grid.centres[1:], strict=True)
-        )
+        north, east = map(hats, self._every(stride), self.grid.centres[1:])
         _, row, column = self.rock.rock.nonzero()
         return sparse.kron(north, east, "csr")[row * self.grid.shape[2] + column]
 

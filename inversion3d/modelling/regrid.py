@@ -39,7 +39,7 @@ class _Average(NamedTuple):
 
 
 class _Scale(NamedTuple):
-    """The derivative of an elementwise step: it multiplies by a slope, from the layer `first` up."""
+    """The derivative of an elementwise step, which acts from the layer `first` up."""
 
     slope: Array
     first: int = 0

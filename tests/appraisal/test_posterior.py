@@ -6,18 +6,22 @@ import numpy as np
 from scipy import sparse
 
 from inversion3d.appraisal.posterior import Posterior
+from inversion3d.inversion.body_priors import BodyPrior
 from inversion3d.inversion.linearised import Curvature
 
 
 def test_the_std_is_that_of_the_inverse_hessian_times_the_noises_variance():
     random = np.random.default_rng(0)
     rows, bodies = random.normal(size=(25, 40)), np.r_[np.ones(12), np.zeros(8)]
+    of_bodies = SimpleNamespace(
+        volume=np.ones(20),
+        sizes=lambda near, blurs=0: 0.5 + near,
+        near=lambda _, weight, blurs: BodyPrior(weight * sparse.eye_array(20, format="csr"), None),
+    )
     priors = SimpleNamespace(
         unknowns=SimpleNamespace(bodies=slice(5, 25)),
-        volume=np.ones(20),
         gaussian=lambda weight: (weight * np.eye(5), None),
-        sizes=lambda near, blurs=0: 0.5 + near,
-        bodies=lambda weight, near, blurs: [weight * sparse.eye_array(20, format="csr")],
+        bodies=of_bodies,
     )
     linear = SimpleNamespace(curvature=Curvature(rows, np.ones(25), 5))
     state = SimpleNamespace(model=np.r_[np.zeros(5), bodies])

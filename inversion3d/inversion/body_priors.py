@@ -1,0 +1,133 @@
+"""What is expected of resistive bodies, before the data are seen.
+
+A body's strength a is expected to be of the size s, which is itself estimated: s is a small floor
+plus the mean of a nearby. With a and its slopes measured against s, a strong body costs hardly more
+than a weak one, so its transverse resistance is shrunk little. But where there is no body, one
+appears only if the data pull harder than noise would.
+
+The data see a body's edges blurred, and fit a mound as well as a plateau. So a body is also
+expected to be even: its strength is drawn to the mean of its own values nearby.
+
+None of this is convex, so each penalty here is a quadratic that holds near some given bodies.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from inversion3d.arrays import Array
+from inversion3d.earth.lattice import blurred
+from inversion3d.inversion.regularisation import ASPECT, RegularisationSettings
+from inversion3d.inversion.resistors import Resistors
+
+_FLOOR = 0.5  # of s
+_BLURS_SIDEWAYS = 4  # of a, which make s smooth over a few columns
+_AMOUNT = 0.3  # the cost of a / s in a unit volume, as `regularisation` measures that
+_SIDEWAYS, _DOWNWARDS = 0.5, 0.15  # the same for its slopes
+_GENTLE = 0.4  # Slopes above this share of s cost in proportion, and not as their square.
+_USUAL_AREA = 2.0  # of a body, over the square of half the depth seen
+_THRESHOLD = 0.9  # in std of the noise: the pull with which a node begins a body
+_EVENNESS = 40.0  # the cost of a's relative variance within a unit volume of a body
+_BLURS_EVEN = 8  # sideways, over which that variance is taken
+_EDGES = 0.2  # the share that is kept of its pull on faint flanks, which is towards 0
+
+
+class BodyPrior(NamedTuple):
+    """The penalty aᵀ Q a + linear · a + constant."""
+
+    precision: sparse.csr_array  # Q
+    linear: Array
+    constant: float = 0.0
+
+
+class BodyPriors:
+    """Makes the `BodyPrior` near any bodies.
+
+    Its weight is the background's λ, but at most `stiffest`. Bodies that cost more than a lax
+    background would pass into it, and stiffer ones would lose their resistance. With `layered`, a
+    body under the whole survey costs what one of a usual area does.
+    """
+
+    def __init__(
+        self, unknowns: Resistors, settings: RegularisationSettings, stiffest: float, layered: bool
+    ) -> None:
+        self._shape, self._settings, self._stiffest = unknowns.body_shape, settings, stiffest
+        lattice, levels, length = unknowns.lattice, self._shape[0], unknowns.depth_seen / 2
+        self.volume = lattice.volumes[:levels].ravel() / (ASPECT * length**3)
+        area = lattice.areas.sum() / length**2
+        self._extent = min(1, _USUAL_AREA / area) if layered else 1.0
+        self._slopes = [self._differences(axis, lattice.centres[axis], length) for axis in range(3)]
+        self._over_levels = lattice.blurring([0], levels)
+
+    def _differences(self, axis: int, centres: Array, length: float) -> sparse.csr_array:
+        """Return the operator [pair, node] of a's slopes along an axis, times the length L."""
+        gaps = np.diff(centres[: self._shape[axis]])
+        along = np.diff(np.eye(self._shape[axis]), axis=0) / gaps[:, None]
+        factors = [sparse.eye_array(count) for count in self._shape]
+        factors[axis] = sparse.csr_array(along * length * (1 if axis else ASPECT))
+        return sparse.kron(factors[0], sparse.kron(factors[1], factors[2], "csr"), "csr")
+
+    def _blurred(self, values: Array, sideways: int, downwards: int = 0) -> Array:
+        return blurred(values.reshape(self._shape), [1, 2] * sideways + [0] * downwards).ravel()
+
+    def sizes(self, bodies: Array, blurs: int = 0) -> Array:
+        """Return s for these strengths a. Each of the `blurs` spreads it over more levels."""
+        return _FLOOR + self._blurred(bodies, _BLURS_SIDEWAYS, blurs)
+
+    def visibility(self, diagonal: Array) -> Array:
+        """Return the std of the pull that noise has on each node, from the diagonal of GᵀG.
+
+        It is averaged sideways, or a body would avoid the nodes under the receivers.
+        """
+        return np.sqrt(self._blurred(diagonal, sideways=2))
+
+    def near(
+        self, bodies: Array, weight: float, blurs: int, extra: float = 0, seen: Array | float = 0
+    ) -> BodyPrior:
+        """Return the costs of a's slopes, of its amount and against noise, at the weight λ.
+
+        s is blurred, and then raised by `extra`. `seen` is the nodes' `visibility`.
+        """
+        weight, settings = min(weight, self._stiffest), self._settings
+        sizes = self.sizes(bodies, blurs)
+        against_noise = 2 * _THRESHOLD * seen * (_FLOOR / sizes) ** 2
+        sizes = sizes + extra
+        costs = (
+            self._extent * _DOWNWARDS * settings.vertical,
+            *[_SIDEWAYS * settings.horizontal] * 2,
+        )
+        parts = []
+        for cost, slopes in zip(costs, self._slopes, strict=True):
+            mean = (slopes != 0) / 2
+            size = mean @ sizes
+            steepness = np.hypot(_GENTLE * size, slopes @ bodies)
+            weights = weight * cost * (mean @ self.volume) / (size * steepness)
+            parts.append(slopes.T @ sparse.diags_array(weights) @ slopes)
+        amount = weight * self._extent * _AMOUNT * self.volume / sizes
+        return BodyPrior(sparse.csr_array(sum(parts)), amount + against_noise)
+
+    def with_evenness(self, prior: BodyPrior, bodies: Array, weight: float) -> BodyPrior:
+        """Add the cost Σ V u (u − h)² / (h + floor)³ to a prior.
+
+        u is a averaged over neighbouring levels, so that a body may dip, and h is the mean of u
+        nearby, weighted by u itself. So the cost is 0 for any plateau, whatever its height.
+        """
+        strength = self._over_levels @ bodies
+        amount = self._blurred(self.volume * strength, _BLURS_EVEN).clip(1e-12)
+
+        def mean_nearby(values: Array) -> Array:
+            return self._blurred(self.volume * strength * values, _BLURS_EVEN) / amount
+
+        height = mean_nearby(strength)
+        scale = min(weight, self._stiffest) * _EVENNESS * self._settings.horizontal
+        scale = scale * self.volume / (height + _FLOOR) ** 3
+        # The factor u is held as it is, and some of its own slope is added to the linear part.
+        stiffness, squares = scale * strength, (strength - height) ** 2
+        edges = _EDGES * scale * (squares - mean_nearby(squares)) * (strength > 0)
+        precision = self._over_levels.T @ sparse.diags_array(stiffness) @ self._over_levels
+        return BodyPrior(
+            sparse.csr_array(prior.precision + precision),
+            prior.linear + (edges - 2 * stiffness * height) @ self._over_levels,
+            prior.constant + float(stiffness @ height**2 - edges @ strength),
+        )
