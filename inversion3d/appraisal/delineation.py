@@ -1,5 +1,7 @@
 """Finds the resistive bodies of an image, and measures each with its error bars."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -14,9 +16,11 @@ _MOST_BODIES = 12
 _FLANK, _ROOM = 2.5, 3.5  # in nodes: how far a body reaches past its core, and could move
 # An image blurs a body's edges and may vary within it. So the body's transverse resistance is the
 # value below which this share of its whole resistance lies.
-_PLATEAU = 0.9
-_REQUIRED = 5.0  # the significance from which the data require a body
-_NOTED = 2.0  # and that below which it is not listed
+_PLATEAU = 0.8
+# The significance from which the data require an image's first body, and any further one, which
+# might only make up for the lattice's steps in the first
+_REQUIRED = 5.0, 7.0
+_NOTED = 2.0  # the significance below which a body is not listed
 # What the linearised posterior leaves out: the lattice's steps, the meshes' errors, and that the
 # data level off with a strong body. These shares were set on the test bed's tuning earths.
 _DEPTH_ERROR, _RESISTANCE_ERROR = 0.03, 0.25
@@ -90,7 +94,11 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
             transverse_resistance=plateau,
             transverse_resistance_std=plateau * relative_std,
             significance=rise**0.5,
-            required=rise >= _REQUIRED**2,
+            required=False,
         )
         anomalies.append(anomaly)
-    return sorted(anomalies, key=lambda anomaly: -anomaly.significance)
+    anomalies.sort(key=lambda anomaly: -anomaly.significance)
+    return [
+        replace(anomaly, required=anomaly.significance >= _REQUIRED[min(rank, 1)])
+        for rank, anomaly in enumerate(anomalies)
+    ]

@@ -14,6 +14,12 @@ _MOST_NODES = 2500
 _SPREAD = 2.0  # the prior's std of a / s, in a unit volume
 
 
+def _inverse(factor: Array) -> Array:
+    """Return the inverse of a lower triangle, in single precision."""
+    factor = factor.astype(np.float32)
+    return linalg.lapack.strtri(factor, lower=1)[0] if len(factor) else factor
+
+
 class Posterior:
     """The covariance of the Gaussian unknowns, and of a on the `nodes` in and around the bodies.
 
@@ -46,9 +52,8 @@ class Posterior:
             second = divided(self._factor, by_bodies.T - self._shared @ first)
             return np.sqrt(self.variance * ((first**2).sum(axis=0) + (second**2).sum(axis=0)))
         # With many quantities of few unknowns each, it is quicker to invert the factors.
-        inverse = linalg.lapack.dtrtri(self.reduced.factor, lower=1)[0]
-        own = divided(self._factor, np.eye(len(self.nodes)))
-        linked = -own @ self._shared @ inverse
+        inverse, own = _inverse(self.reduced.factor), _inverse(self._factor)
+        linked = -own @ self._shared.astype(np.float32) @ inverse
         inverse, own, linked = (part.T.astype(np.float32, "C") for part in (inverse, own, linked))
         variance = []
         for rows in np.array_split(np.arange(slopes.shape[0]), 1 + slopes.shape[0] // 4000):

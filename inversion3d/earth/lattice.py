@@ -7,14 +7,17 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import convolve1d
+from scipy.spatial import KDTree
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Grid, overlap
 from inversion3d.survey.survey import Survey
 
 # Lengths are shares of the depth seen.
-_SPACING = 0.22  # between the columns under the receivers
+_SPACING = 0.22  # between the columns near the receivers
 _BEYOND = 0.3  # how far past the receivers that spacing holds
+# Under close receivers it is this share of their own spacing, but not less than this.
+_PER_RECEIVER, _CLOSEST = 0.4, 0.15
 _WIDENING = 0.4  # of the spacing, with the distance from there
 _NARROW = 0.15  # Receivers that spread no further to either side lie on one line.
 _THINNEST, _THICKENING = 0.03, 0.14  # the first levels, and later ones as a share of their burial
@@ -147,19 +150,24 @@ class Lattice:
 
 
 def _knots(
-    centres: Array, receivers: Array, spacing: float, across: float, depth_seen: float
+    centres: Array, receivers: Array, spacings: Array, across: float, depth_seen: float
 ) -> Array:
-    """Choose cells along one axis, from the receivers' middle outwards, at a widening spacing."""
+    """Choose cells along one axis, from the receivers' middle outwards, at a widening spacing.
+
+    The two `spacings` are those under the receivers and next to them.
+    """
     middle, half = (receivers.max() + receivers.min()) / 2, np.ptp(receivers) / 2
+    under, beside = spacings
     if half < _NARROW * depth_seen:
-        spacing *= across
+        under = beside = across * beside
     first = int(np.abs(centres - middle).argmin())
     chosen = {first}
     for sense, last in (-1, 0), (1, len(centres) - 1):
         at = first
         while at != last:
-            outside = max(abs(centres[at] - middle) - half - _BEYOND * depth_seen, 0)
-            wanted = centres[at] + sense * (spacing + _WIDENING * outside)
+            past = abs(centres[at] - middle) - half
+            widened = beside + _WIDENING * max(past - _BEYOND * depth_seen, 0)
+            wanted = centres[at] + sense * (under if past < 0 else widened)
             nearest = int(np.abs(centres - wanted).argmin())
             at = nearest if nearest != at else at + sense
             chosen.add(at)
@@ -171,7 +179,7 @@ def design_lattice(
 ) -> Lattice:
     """Design a survey's lattice on a grid.
 
-    `coarser` multiplies the spacing of its columns, and `across` that across a single line.
+    `coarser` multiplies the least spacing of its columns, and `across` that across a single line.
     """
     depth_seen = survey.depth_seen
     burials = [0.0]
@@ -179,7 +187,11 @@ def design_lattice(
         growth = _THICKENING if burials[-1] < _DEEP else _DEEP_THICKENING
         burials.append(burials[-1] + max(_THINNEST, growth * burials[-1]))
     east, north = grid.frame.from_map(survey.receivers.easting, survey.receivers.northing)
-    spacing = coarser * _SPACING * depth_seen
-    rows = _knots(grid.centres[1], north, spacing, across, depth_seen)
-    columns = _knots(grid.centres[2], east, spacing, across, depth_seen)
+    places = np.unique(np.c_[east, north], axis=0)
+    apart = np.median(KDTree(places).query(places, k=[2])[0])  # infinite for a single receiver
+    under = np.clip(_PER_RECEIVER * apart / depth_seen, _CLOSEST, _SPACING)
+    # A lattice that must be coarser first gives up that refinement.
+    shares = np.array([under, _SPACING]).clip(coarser * _CLOSEST)
+    rows = _knots(grid.centres[1], north, depth_seen * shares, across, depth_seen)
+    columns = _knots(grid.centres[2], east, depth_seen * shares, across, depth_seen)
     return Lattice(grid, floor, depth_seen * np.array(burials), rows, columns)

@@ -28,9 +28,10 @@ _SIDEWAYS, _DOWNWARDS = 0.5, 0.15  # the same for its slopes
 _GENTLE = 0.4  # Slopes above this share of s cost in proportion, and not as their square.
 _USUAL_AREA = 2.0  # of a body, over the square of half the depth seen
 _THRESHOLD = 0.9  # in std of the noise: the pull with which a node begins a body
-_EVENNESS = 40.0  # the cost of a's relative variance within a unit volume of a body
-_BLURS_EVEN = 8  # sideways, over which that variance is taken
-_EDGES = 0.2  # the share that is kept of its pull on faint flanks, which is towards 0
+_EVENNESS = 100.0  # the cost of a's relative variance within a unit volume of a body
+_BLURS_EVEN = 4  # sideways, over which that variance is taken
+_WIDEST = 2.0  # times the least area: the most that a column counts for in it
+_EDGES = 0.3  # the share that is kept of its pull on faint flanks, which is towards 0
 
 
 class BodyPrior(NamedTuple):
@@ -58,6 +59,9 @@ class BodyPriors:
         area = lattice.areas.sum() / length**2
         self._extent = min(1, _USUAL_AREA / area) if layered else 1.0
         self._slopes = [self._differences(axis, lattice.centres[axis], length) for axis in range(3)]
+        # Evenness must not draw a body out into the wide outer columns, which the data hardly see.
+        counted = np.minimum(_WIDEST * lattice.areas.min() / lattice.areas, 1)
+        self._even_volume = self.volume * np.tile(counted.ravel(), levels)
         self._over_levels = lattice.blurring([0], levels)
 
     def _differences(self, axis: int, centres: Array, length: float) -> sparse.csr_array:
@@ -113,15 +117,15 @@ class BodyPriors:
         u is a averaged over neighbouring levels, so that a body may dip, and h is the mean of u
         nearby, weighted by u itself. So the cost is 0 for any plateau, whatever its height.
         """
-        strength = self._over_levels @ bodies
-        amount = self._blurred(self.volume * strength, _BLURS_EVEN).clip(1e-12)
+        strength, volume = self._over_levels @ bodies, self._even_volume
+        amount = self._blurred(volume * strength, _BLURS_EVEN).clip(1e-12)
 
         def mean_nearby(values: Array) -> Array:
-            return self._blurred(self.volume * strength * values, _BLURS_EVEN) / amount
+            return self._blurred(volume * strength * values, _BLURS_EVEN) / amount
 
         height = mean_nearby(strength)
         scale = min(weight, self._stiffest) * _EVENNESS * self._settings.horizontal
-        scale = scale * self.volume / (height + _FLOOR) ** 3
+        scale = scale * volume / (height + _FLOOR) ** 3
         # The factor u is held as it is, and some of its own slope is added to the linear part.
         stiffness, squares = scale * strength, (strength - height) ** 2
         edges = _EDGES * scale * (squares - mean_nearby(squares)) * (strength > 0)

@@ -29,8 +29,8 @@ from inversion3d.inversion.resistors import Resistors
 from inversion3d.inversion.sizing import lattices
 from inversion3d.modelling.farm import Farm
 
-_PRIOR_WORTH = 4000  # χ² is divided by its excess over this, so that first steps are broad.
-_COOLING = 5.0  # That divisor falls by at least this factor in a round.
+_PRIOR_WORTH = 10_000  # χ² is divided by its excess over this, so that first steps are broad.
+_COOLING = 8.0  # That divisor falls by at least this factor in a round.
 _LEARNING = 20.0  # Once it is below this, λ follows the data,
 _WEIGHT_CHANGES = 1 / 3, 2.0  # by at most these factors in a round,
 _STIFFEST = 2.0  # and to at most this multiple of the job's.
@@ -250,7 +250,7 @@ class _Course:
         rms, target, unit = self._rms, self._stage.target, self._noise * (proposal.determined + 10)
         if rms > _FAR * target:  # One poor round may only have been too long or too short.
             return max(self._gains[-_PATIENCE:]) < _NEGLIGIBLE * self.point.chi2
-        gain = min(prospect.gain, self._gains[-1])
+        gain = min(prospect.gain, prospect.fall, self._gains[-1])
         excess = self._count * (rms**2 - target**2)  # in χ²
         return gain < unit * (_STRIVING if 0 < excess < prospect.fall else 1)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice
@@ -27,6 +27,7 @@ from inversion3d.survey.survey import Survey
 
 _FAINT = 0.12  # A direction that holds less than this share of a receiver's signal gets no dipole.
 _NEGLIGIBLE = 0.3  # the χ² of a usual change, below which a combination of rows is dropped
+_SKETCHED = 1499  # columns, from which the combinations are found. A prime suits any lattice.
 _POSE_STEP = 1e-5  # in degrees, seconds or gain, for the data's derivatives by a pose
 
 
@@ -130,24 +131,24 @@ class _Multiplying:
         left, following, variance = _without_pose(
             _parts(factors.pose_slopes[own]), factors.precision[receiver]
         )
-        mixing = _leading(left, block * factors.usual[seen].astype(np.float32), self.most_rows)
+        mixing = _leading(left, _sketch(block, factors.usual[seen]), self.most_rows)
         return _Part(seen, mixing @ block, mixing, following @ block, variance, squares)
 
     def _by_node(self, factors: _Factors, sensors: NodeField, rows: Array) -> Array:
         """Return the slopes [datum, (real, imaginary), (ln ρh, ln ρv), level, row, column] of some
         data, on the nodes that the fields of their sensors reach."""
         scale = factors.scale[..., sensors.rows, sensors.columns]
+        scaled = sensors.values * scale[[0, 0, 1]]
         slopes = np.zeros((len(rows), 2, *scale.shape), np.float32)
         for members in groups(self.source_task[rows]):
             source = factors.fields[self.source_task[rows[members[0]]]]
             (north, east), in_source = _shared_nodes(sensors, source)
-            products = sensors.values[..., north, east] * source.values[:, :, :, *in_source]
+            products = scaled[..., north, east] * source.values[:, :, :, *in_source]
             products[:, 1] += products[:, 0]
             strengths = factors.strengths[rows[members], : len(products)]
             values = np.tensordot(strengths, products[:, 1:], 1)
             slopes[members, 0, :, :, north, east] = values.real
             slopes[members, 1, :, :, north, east] = values.imag
-        slopes *= scale
         return slopes
 
 
@@ -175,15 +176,30 @@ def _without_pose(by_pose: Array, precision: Array) -> tuple[Array, Array, Array
     covariance = np.linalg.inv(by_pose.T @ by_pose + np.diag(precision))
     vectors, sizes, _ = np.linalg.svd(by_pose / np.sqrt(precision), full_matrices=False)
     left = np.eye(len(by_pose)) - vectors * (1 - (1 + sizes**2) ** -0.5) @ vectors.T
-    return left, (-covariance @ by_pose.T).astype(np.float32), covariance.diagonal()
+    following = -covariance @ by_pose.T
+    return left.astype(np.float32), following.astype(np.float32), covariance.diagonal()
+
+
+def _sketch(block: Array, usual: Array) -> Array:
+    """Return few columns whose rows have nearly the inner products of those of block × usual.
+
+    Each is a sum of distant columns with random signs, which is called a count sketch.
+    """
+    weights = (usual * np.random.default_rng(0).choice([-1, 1], len(usual))).astype(np.float32)
+    sketch = np.zeros((len(block), min(_SKETCHED, len(usual))), np.float32)
+    for first in range(0, len(usual), _SKETCHED):
+        part = block[:, first : first + _SKETCHED] * weights[first : first + _SKETCHED]
+        sketch[:, : part.shape[1]] += part
+    return sketch
 
 
 def _leading(left: Array, block: Array, most: int) -> Array:
     """Return the combinations [row, part] of `block`'s rows that hold most of left @ block."""
-    values, vectors = np.linalg.eigh(left @ (block @ block.T) @ left)
+    counted = left @ block
+    values, vectors = linalg.eigh(counted @ counted.T, driver="evd", check_finite=False)
     kept = values > max(_NEGLIGIBLE, 1e-7 * values.max(initial=0))  # Less would be rounding.
     kept[:-most], kept[-1:] = False, True
-    return (vectors[:, kept].T @ left).astype(np.float32)
+    return vectors[:, kept].T @ left
 
 
 def _joined(parts: list[_Part], unknowns: int) -> Jacobian:

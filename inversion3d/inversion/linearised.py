@@ -17,7 +17,6 @@ from inversion3d.arrays import Array
 
 _ERROR = 0.03  # of G's entries, as a share of them
 _MOST_PIVOTS = 3
-_NEGLIGIBLE = 0.05  # in χ²
 _MOST_FREED = 250  # bodies' nodes in one pivot
 
 
@@ -142,6 +141,7 @@ class Linearised:
     reduced: Reduced
     model: Array
     gradient: Array
+    negligible: float = 0.05  # a gain in χ² that is not worth another factorisation
 
     def __post_init__(self) -> None:
         reduced, count = self.reduced, self.reduced.count
@@ -160,7 +160,7 @@ class Linearised:
             slope = pull + reduced.times(bodies) + precision @ bodies
             gain = np.where(bodies == 0, slope.clip(max=0) ** 2, 0)
             gain /= stiffness.clip(1e-300)
-            if gain.sum() < _NEGLIGIBLE or pivot == _MOST_PIVOTS - 1:
+            if gain.sum() < self.negligible or pivot == _MOST_PIVOTS - 1:
                 break
             freed = np.argsort(-gain)[: min(_MOST_FREED, np.count_nonzero(gain))]
             free = np.union1d(np.flatnonzero(bodies), freed)
@@ -175,7 +175,7 @@ class Linearised:
                 (factor, True), pull[free].astype(np.float32), check_finite=False
             )
             # Once the negative values hardly matter to the data, they are simply cut.
-            if values.clip(max=0) ** 2 @ factor.diagonal() ** 2 < _NEGLIGIBLE:
+            if values.clip(max=0) ** 2 @ factor.diagonal() ** 2 < self.negligible:
                 bodies[free] = values.clip(0)
                 break
             free = free[values > 0]

@@ -17,9 +17,9 @@ from inversion3d.inversion.resistors import Resistors
 
 # Expected changes in the layers' ln ρ: in all, and over the depth seen in its slope, in the slope's
 # own slope, and in ln(ρv/ρh)
-_LAYER_STD, _SLOPE_STD, _BEND_STD, _RATIO_STD = 1.5, 1.0, 3, 0.2
+_LAYER_STD, _SLOPE_STD, _BEND_STD, _RATIO_STD = 1.5, 1.0, 3, 0.15
 _LATERAL_STD = 3.0  # of each lateral unknown, which only keeps the unseen ones finite
-_SHARE_STD = 1.5  # of the logit of η
+_SHARE_STD = 2.5  # of the logit of η
 _SHARE_REACH = 2.0  # η is alike within this multiple of the depth seen,
 _OWN_SHARE = 0.15  # but for this share of its variance.
 _STIFFNESS = 30.0  # multiplies the smooth penalty

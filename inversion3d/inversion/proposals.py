@@ -16,6 +16,7 @@ _GENEROUS = 4
 _FIRST_EVEN = 1  # the turn from which the bodies are evened out, which holds them in place
 _EARLY = 3.0  # While χ² is divided by more than this, every turn keeps some of that generosity.
 _TRUSTED = 0.3, 0.5  # The restraint measures a step against this in b, and this plus s in a.
+_NEGLIGIBLE = 0.5  # a gain in χ², over the variance
 _HYPERPRIOR = 10.0  # unknowns' worth of belief in the weight as it is
 
 
@@ -55,7 +56,7 @@ def propose(
     reduced = Reduced(curvature, variance * precision, variance * restraint / trusted**2)
     gradient = gradient.copy()
     gradient[unknowns.gaussian] += variance * (2 * precision @ gaussian + linear)
-    problem = Linearised(reduced, model, gradient)
+    problem = Linearised(reduced, model, gradient, _NEGLIGIBLE * variance)
 
     seen = priors.bodies.visibility(curvature.diagonal[unknowns.bodies] / variance)
     for turn, blurs in enumerate(_BLURS):
@@ -69,13 +70,14 @@ def propose(
     prior = Prior(precision, between, np.r_[linear, pull], constant + priors.constant(weight))
 
     # The evidence rule: at the likeliest λ, the background's penalty equals its own part of γ.
-    factor = reduced.bodies_factor(nodes, variance * between).astype(float)
+    factor = reduced.bodies_factor(nodes, variance * between)
     local = between[nodes][:, nodes].toarray()
     smooth = _determined(reduced.factor, variance * precision, reduced.damping[: len(gaussian)])
     sharp = _determined(factor, variance * local, reduced.damping[len(gaussian) + nodes])
     cost = weight * priors.roughness(model + step)
     likeliest = weight * (smooth + _HYPERPRIOR) / (cost + _HYPERPRIOR)
     determined = smooth + sharp
+    factor = factor.astype(float)
     return Proposal(step, prior, variance, reduced, nodes, factor, determined, float(likeliest))
 
 
@@ -83,6 +85,7 @@ def _determined(factor: Array, precision: Array, damping: Array) -> float:
     """Return γ = n − trace(H⁻¹ (precision + damping)), where H has this Cholesky factor."""
     if not len(factor):
         return 0.0
-    lower = np.tril(linalg.lapack.dpotri(factor, lower=1)[0])
+    invert = linalg.get_lapack_funcs("potri", [factor])
+    lower = invert(factor, lower=1)[0]  # The upper triangle keeps the factor's zeros.
     trace = 2 * np.vdot(lower, precision) + lower.diagonal() @ (damping - precision.diagonal())
     return float(len(factor) - trace)
