@@ -1,7 +1,5 @@
 """Finds the resistive bodies of an image, and measures each with its error bars."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage
 
@@ -55,13 +53,19 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
     depth = lattice.seabed + burial
     bodies = _bodies(strength, strength * resistance * lattice.areas)
     everything = np.any([np.zeros(strength.shape, bool), *bodies], axis=0)
-    anomalies = []
+    significances = []
     for body in bodies:
-        others = everything & ~body
-        around_others = ndimage.binary_dilation(others) & ~body
+        around_others = ndimage.binary_dilation(everything & ~body) & ~body
         rise = posterior.rise_without((strength * body).ravel(), np.flatnonzero(around_others))
-        if rise < _NOTED**2:
-            continue
+        significances.append(rise**0.5)
+    ranked = sorted(zip(significances, bodies, strict=True), key=lambda pair: -pair[0])
+    clear = [body for significance, body in ranked if significance >= _REQUIRED[0]]
+    stacked_columns = sum(body.any(axis=0) for body in clear) > 1
+    anomalies: list[Anomaly] = []
+    for significance, body in ranked:
+        if significance < _NOTED:
+            break
+        others = everything & ~body
         column = (strength * resistance * body).sum(axis=0)
         plateau = _plateau(column, lattice.areas)
         area = lattice.areas * (column > plateau / 2)
@@ -80,7 +84,7 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
         )
         resistance_std, depth_std = posterior.std(slopes)
         relative_std = float(np.hypot(resistance_std / mean, _RESISTANCE_ERROR))
-        stacked = float(np.sum(share * others.any(axis=0)))  # the share of the body that is
+        stacked = float(np.sum(share * stacked_columns))  # as a share of the body
         missed = buried * np.hypot(_DEPTH_ERROR, stacked * _STACKED_ERROR)
         north, east = (share.sum(axis=(0, 3 - k)) @ lattice.centres[k] for k in (1, 2))
         easting, northing = lattice.grid.frame.to_map(east, north)
@@ -93,12 +97,8 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
             burial=buried,
             transverse_resistance=plateau,
             transverse_resistance_std=plateau * relative_std,
-            significance=rise**0.5,
-            required=False,
+            significance=significance,
+            required=significance >= _REQUIRED[min(len(anomalies), 1)],
         )
         anomalies.append(anomaly)
-    anomalies.sort(key=lambda anomaly: -anomaly.significance)
-    return [
-        replace(anomaly, required=anomaly.significance >= _REQUIRED[min(rank, 1)])
-        for rank, anomaly in enumerate(anomalies)
-    ]
+    return anomalies

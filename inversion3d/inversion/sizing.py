@@ -14,7 +14,7 @@ _ROWS_EACH = 30, 150  # of which each keeps between these numbers
 _MOST_ENTRIES = 4e8  # rows × nodes, beyond which the lattice is made coarser
 _MOST_COLUMNS = 2500  # The background's dense matrices grow as the square of this.
 _ACROSS_LINE = 4.0  # A single line tells so little of what is beside it that bodies are this wide.
-_COARSEST = 2.6  # A lattice that is coarser still would blur the bodies that the data resolve.
+_COARSEST = 2.2  # A lattice that is coarser still would blur the bodies that the data resolve.
 # Bytes for an entry of the Jacobian, a dipole's field at a node, an entry of the dense Hessian, and
 # a cell of the grid
 _BYTES = 14, 48, 32, 1500

@@ -46,7 +46,7 @@ log = logging.getLogger(__name__)
 _THINNER = 1.5  # For sharp bodies, the meshes' layers in the rock are this many times thinner.
 _USUAL_EVALUATIONS = 40
 # With resistors, a round's Jacobian and line search cost as much as this many evaluations.
-_USUAL_ROUNDS, _EVALUATIONS_A_ROUND = 8, 3
+_USUAL_ROUNDS, _EVALUATIONS_A_ROUND = 6, 3
 
 
 @dataclass(frozen=True, eq=False)

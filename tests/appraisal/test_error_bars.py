@@ -20,6 +20,7 @@ def test_the_small_examples_resistor_is_stated_within_its_error_bars(small_run, 
     assert abs(found["depth"] - np.mean(resistor["depths"])) < 2 * found["depth_std"] < 100
     error = abs(found["transverse_resistance"] - TRUE_RESISTANCE)
     assert error < 2 * found["transverse_resistance_std"] < 0.7 * TRUE_RESISTANCE
+    assert found["area"] == pytest.approx(np.pi * np.prod(SMALL.radii), rel=0.35)
 
 
 def test_the_background_does_not_ring_and_is_known_best_under_the_receivers(small_run, truth):
