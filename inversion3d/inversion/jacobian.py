@@ -5,7 +5,9 @@ of sources. The second multiplies them, one receiver at a time, takes out what t
 could explain, and keeps the combinations of rows that matter.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -262,13 +264,20 @@ class JacobianPasses:
         for rows in groups(wire, data.frequency):
             source_task[rows] = len(wanted)
             wanted.append((float(data.frequency[rows[0]]), wires[wire[rows[:1]]], receivers[rows]))
-        tasks = list(farm.install(_Designing(wanted), len(wanted))(earth.seen_from(frame)))
 
-        self.solves = sum(len(task.poles) for task in tasks)
-        bare = replace(lattice)  # without its cached matrices, which the ranks do not need
-        self._solve = farm.install(_Solving(tasks, earth, bare), len(tasks))
+        self._wanted, self._earth, self._farm = wanted, earth, farm
+        self.solves = sum(len(poles) for _, poles, _ in wanted)
         multiplying = _Multiplying(thinned.survey, receiver_task, source_task, rows_each(survey))
         self._multiply = farm.install(multiplying, len(survey.receivers))
+
+    @cached_property
+    def _solve(self) -> Callable[[ResistivityModel], Iterator[NodeField]]:
+        """The first round. Its meshes are designed when it is first run, so never in a replay."""
+        earth, farm, count = self._earth, self._farm, len(self._wanted)
+        designing = farm.install(_Designing(self._wanted), count)
+        tasks = list(designing(earth.seen_from(self._lattice.grid.frame)))
+        bare = replace(self._lattice)  # without its cached matrices, which the ranks do not need
+        return farm.install(_Solving(tasks, earth, bare), count)
 
     def _possible_slopes(self, thinned: Thinned, pose: Array, field: Array) -> Array:
         """Return the data's slopes by their fields [case, datum, 3], for any unknown heading."""

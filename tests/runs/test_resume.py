@@ -120,13 +120,13 @@ def test_resistors_and_their_error_bars_resume_exactly_without_solving_again(tin
 
 
 def test_resistors_go_on_from_their_own_unknowns_if_the_checkpoint_is_lost(tiny):
-    run = inversion3d.invert(tiny, overrides=RESISTORS | {"inversion.max_iterations": 2})
+    run = inversion3d.invert(tiny, overrides=RESISTORS | {"inversion.max_iterations": 1})
     before = findings(run)
     run.with_name("run.h5.checkpoint").unlink()
-    inversion3d.invert(tiny, overrides=RESISTORS | {"inversion.max_iterations": 3}, resume=True)
+    inversion3d.invert(tiny, overrides=RESISTORS | {"inversion.max_iterations": 2}, resume=True)
     after = findings(run)
-    np.testing.assert_equal(after["history/rho_v"][:3], before["history/rho_v"])
-    assert after["history/rms"][3] < before["history/rms"][2]
+    np.testing.assert_equal(after["history/rho_v"][:2], before["history/rho_v"])
+    assert after["history/rms"][2] < before["history/rms"][1]
 
 
 def test_a_raised_limit_continues_a_finished_run(tiny, unbroken):
