@@ -54,12 +54,12 @@ def whole_stage(problem: Problem, objective: Objective, limit: int | None = None
     )
 
 
-def rough_stage(whole: Stage, frequency: float, history: History) -> Stage | None:
-    """Return the stage that fits the data up to a frequency, if it leaves an iteration over."""
+def rough_stage(whole: Stage, chosen: Array, history: History) -> Stage | None:
+    """Return the stage that fits the chosen rows roughly, if it leaves an iteration over."""
     limit = min(whole.limit - 1, history.count - 1 + _ROUGH_ITERATIONS)
     if limit < history.count:
         return None
     misfit = whole.objective.misfit
-    objective = replace(whole.objective, misfit=misfit.part(frequency, misfit.loss))
+    objective = replace(whole.objective, misfit=misfit.part(chosen, misfit.loss))
     target = _ROUGH_RMS * whole.target
     return replace(whole, objective=objective, target=target, aim=target, limit=limit)

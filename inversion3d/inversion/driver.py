@@ -171,7 +171,8 @@ class _Run:
         problem, settings = self.problem, self.problem.schedule.migration
         image = Parameters(problem.earth, replace(problem.constraints, anisotropy="fixed-ratio"))
         recorded = replace(stage.objective, parameters=image, regularisation=Regularisation([]))
-        objective = replace(recorded, misfit=self.misfit.part(np.inf, Loss(robust=True)))
+        every_row = np.ones(len(problem.survey.data), bool)
+        objective = replace(recorded, misfit=self.misfit.part(every_row, Loss(robust=True)))
         if settings.focusing:
             objective = replace(objective, regularisation=migration.stabiliser(image))
         point = objective(np.zeros(image.size), pose)  # one pass
@@ -189,10 +190,11 @@ class _Run:
             fits.append(self.misfit.rms(point.field, point.pose))
             return finished() or (settings.focusing and len(fits) % migration.REWEIGHTED_AFTER == 0)
 
+        weight = 0.0
         while True:
-            steps = len(fits)
+            steps, weight = len(fits), migration.stabiliser_weight(point, weight)
             weights = focus(point.model) if settings.focusing else 1.0
-            point, _ = descent.run(point, migration.stabiliser_weight(point), enough, weights)
+            point, _ = descent.run(point, weight, enough, weights)
             if len(fits) == steps or finished():
                 return point
 
@@ -212,7 +214,8 @@ class _Run:
 
     def fit_roughly(self, whole: Stage, frequency: float, state: State) -> State:
         """Fit the data up to a frequency, and leave at least one iteration for what follows."""
-        stage = beginning.rough_stage(whole, frequency, self.history)
+        chosen = self.problem.survey.data.frequency <= frequency
+        stage = beginning.rough_stage(whole, chosen, self.history)
         if stage is None:
             return state
         return self.cool(stage, *self.start_descent(stage, state.model, state.pose))[0]

@@ -18,7 +18,7 @@ from inversion3d.inversion.history import History, Report, StopReason
 from inversion3d.inversion.linearised import Whitening
 from inversion3d.inversion.linearising import Linear, Lineariser
 from inversion3d.inversion.misfit import Runner
-from inversion3d.inversion.objective import Evaluation, Objective, State
+from inversion3d.inversion.objective import Objective, State
 from inversion3d.inversion.parameters import Parameters
 from inversion3d.inversion.passes import inner_pose
 from inversion3d.inversion.priors import Priors
@@ -28,6 +28,7 @@ from inversion3d.inversion.regularisation import Regularisation
 from inversion3d.inversion.resistors import Resistors
 from inversion3d.inversion.sizing import lattices
 from inversion3d.modelling.farm import Farm
+from inversion3d.survey.dense import spare_frequencies
 
 _PRIOR_WORTH = 10_000  # χ² is divided by its excess over this, so that first steps are broad.
 _COOLING = 8.0  # That divisor falls by at least this factor in a round.
@@ -43,6 +44,7 @@ _LONGEST = 12.0  # A step multiplies the strongest body by at most about this.
 _CLOSING_IN = 1.6  # times the target rms, from which the drafts' errors count
 _ROUGH = 0.05  # a usual std, as a share of its datum, that hides them
 _MISLED = 0.03  # If they change χ² by this share, the run goes on.
+_NEARLY = 1.04  # times an aim under the target, which is near enough for the job's own meshes
 # A model drawn from the posterior lies γ above the minimum. A run ends at gains under γ, or under
 # this share of it while one more round might reach the target.
 _STRIVING = 0.1
@@ -100,16 +102,19 @@ def fit_resistors(
     elif turned:
         course.point = objective.of_known_fields(given, course.point.chi2_gradient)
 
-    # Low frequencies are fitted roughly first.
-    for frequency in () if restart else schedule.stages:
+    # Low frequencies are fitted roughly first. Of many close frequencies, a few then go nearly all
+    # the way, since the others say much the same.
+    frequency = survey.data.frequency
+    parts = [(frequency <= highest, False) for highest in schedule.stages]
+    if len(spare := spare_frequencies(frequency)):
+        parts.append((~np.isin(frequency, spare), not schedule.settles))
+    for chosen, to_the_aim in () if restart else parts:
         if history.count == 0:
             course.record(history)
-        if stage := beginning.rough_stage(whole, frequency, history):
-            field = course.point.field[stage.objective.misfit.rows]
-            start = State(course.point.model, course.point.pose, field)
-            rough = _Course(stage, priors, nodes, start, course.weight, settles=False)
-            rough.run(history, recorded=True)
-            course.move_to(objective(rough.point.model, rough.point.pose))  # one pass
+        if stage := beginning.rough_stage(whole, chosen, history):
+            if to_the_aim:
+                stage = replace(stage, target=whole.target, aim=whole.aim)
+            course.fit_first(stage, history, may_finish=to_the_aim)
     reason = course.run(history, recorded=False)
     variance = max(history.rms, schedule.target_rms) ** 2
     return reason, Solution(priors, course.point, course.linear, course.weight, variance)
@@ -125,7 +130,10 @@ class _Prospect(NamedTuple):
 
 
 class _Course:
-    """Fits one stage's data. With `settles`, it goes on past the aim to the objective's minimum."""
+    """Fits one stage's data. With `settles`, it goes on past the aim to the objective's minimum.
+
+    Without `confirms` it keeps to the drafts.
+    """
 
     def __init__(
         self,
@@ -135,6 +143,7 @@ class _Course:
         start: State,
         weight: float,
         settles: bool,
+        confirms: bool = True,
     ) -> None:
         self._stage, self._priors, self._nodes, self._settles = stage, priors, nodes, settles
         self._objective, self._misfit = stage.objective, stage.objective.misfit
@@ -146,24 +155,45 @@ class _Course:
         data = self._misfit.survey.data
         self._corrected = bool(np.median(np.abs(data.value) / data.std) < 1 / _ROUGH)
         self._confirmed = not self._misfit.drafting  # whether the point has the job's own fields
+        self._confirms = confirms
+        self._drafts_lag = False  # whether their correction has yet to be renewed at the point
         self._gains = [np.inf]  # in the objective, of each round
 
-        objective = self._objective
-        self._lineariser = Lineariser(
-            self._misfit, priors.unknowns, objective.unknowns, nodes, start
-        )
-        self.linear, self._stale = self._lineariser(start), False  # one Jacobian
-        self.point = self._objective.of_known_fields(
-            start, self._lineariser.gradient(self.linear, start)
-        )
+        poses = self._objective.unknowns
+        self._lineariser = Lineariser(self._misfit, priors.unknowns, poses, nodes, start)
+        self._begin_at(start)
+
+    def _begin_at(self, state: State) -> None:
+        """Take a state as the point, with a new Jacobian and that Jacobian's gradient."""
+        self.linear, self._stale = self._lineariser(state), False  # one Jacobian
+        gradient = self._lineariser.gradient(self.linear, state)
+        self.point = self._objective.of_known_fields(state, gradient)
+
+    def fit_first(self, stage: Stage, history: History, may_finish: bool) -> None:
+        """Fit a stage's part of the data, and go on from there with its prior and its weight.
+
+        If that `may_finish` the work, the job's own meshes are asked at once whether it has.
+        """
+        misfit, point = self._misfit, self.point
+        del self.linear  # to free its memory
+        start = State(point.model, point.pose, point.field[stage.objective.misfit.rows])
+        part = _Course(stage, self._priors, self._nodes, start, self.weight, False, confirms=False)
+        part.run(history, recorded=True)
+        model, pose, self.weight = part.point.model, part.point.pose, part.weight
+        self._objective = replace(self._objective, regularisation=part._objective.regularisation)
+        del part
+
+        fields = misfit.own_fields if may_finish else misfit.fields
+        field = fields(self._priors.unknowns.cells(model), pose)  # one pass
+        pose = inner_pose(misfit.survey, field, self._objective.unknowns, pose, misfit.loss)
+        self._begin_at(State(model, pose, field))
+        self._confirmed = may_finish or not misfit.drafting
+        self._corrected |= may_finish
+        self._drafts_lag = may_finish
 
     @property
     def _rms(self) -> float:
         return self._misfit.rms(self.point.field, self.point.pose)
-
-    def move_to(self, point: Evaluation) -> None:
-        """Go on from another point."""
-        self.point, self._stale, self._confirmed = point, True, not self._misfit.drafting
 
     def sensitivity(self) -> Array:
         """Return the data's sensitivity to a cubic metre of each cell; 0 in the sea."""
@@ -182,7 +212,8 @@ class _Course:
             reached = self._rms <= stage.aim and not self._settles
             if last or reached or (not self._corrected and self._rms < _CLOSING_IN * stage.target):
                 self._confirm()
-            reached = self._rms <= stage.aim and not self._settles
+            near_enough = min(_NEARLY * stage.aim, stage.target) if self._confirmed else stage.aim
+            reached = self._rms <= near_enough and not self._settles
             prospect = None if last or reached else self._worthwhile()
             if not recorded:
                 self.record(history)
@@ -196,7 +227,7 @@ class _Course:
     def _confirm(self) -> None:
         """Take the point's fields from the job's own meshes, and fit its poses to them."""
         old, objective = self.point, self._objective
-        if self._confirmed and self._misfit.inner is not None:
+        if not self._confirms or (self._confirmed and self._misfit.inner is not None):
             return
         field = old.field if self._confirmed else objective.confirm(old)  # one pass
         pose = old.pose
@@ -258,6 +289,9 @@ class _Course:
         """Let L-BFGS-B descend the objective under the proposed prior, and learn from that."""
         proposal, share = prospect.proposal, prospect.share
         variance, unknowns = proposal.variance, self._priors.unknowns
+        if self._drafts_lag:
+            self._objective.confirm(self.point)  # one pass, on the drafts
+            self._drafts_lag = False
         self._objective = replace(self._objective, regularisation=proposal.prior)
         start = self._objective.of_known_fields(self.point, self.point.chi2_gradient)
         near = self._rms < _CLOSING_IN * self._stage.target and variance == self._noise
@@ -278,7 +312,7 @@ class _Course:
             end = self._objective(end.model, turned)  # one pass
         self._gains.append(start.value(variance) - end.value(variance))
         if end is not start:
-            self.move_to(end)
+            self.point, self._confirmed = end, not self._misfit.drafting
             self._stale = self._lineariser.drift(self.linear, end) > _SAME_DATA
         self._learn(prospect, start.chi2, end.chi2)
 

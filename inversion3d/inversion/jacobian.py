@@ -11,11 +11,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice
 from inversion3d.earth.model import Earth, ResistivityModel
+from inversion3d.inversion.receiver_rows import Factors, Multiplying, ReceiverPart
 from inversion3d.inversion.sizing import rows_each
 from inversion3d.inversion.thinning import Thinned, thin
 from inversion3d.modelling.dipoles import Dipoles
@@ -28,8 +29,6 @@ from inversion3d.survey.rotation import HEADING
 from inversion3d.survey.survey import Survey
 
 _FAINT = 0.12  # A direction that holds less than this share of a receiver's signal gets no dipole.
-_NEGLIGIBLE = 0.3  # the χ² of a usual change, below which a combination of rows is dropped
-_SKETCHED = 1499  # columns, from which the combinations are found. A prime suits any lattice.
 _POSE_STEP = 1e-5  # in degrees, seconds or gain, for the data's derivatives by a pose
 
 
@@ -80,131 +79,7 @@ class _Solving:
         return self.tasks[index].solve(earth, self.lattice)
 
 
-class _Factors(NamedTuple):
-    """All that the second round multiplies. The arrays by datum are those of the thinned data."""
-
-    fields: list[NodeField]
-    strengths: Array  # [datum, dipole of its receiver], over the std
-    pose_slopes: Array  # [datum, pose], over the std
-    precision: Array  # [receiver, pose]
-    scale: Array  # [(ln ρh, ln ρv), level, row, column]: turns a product of fields into a slope
-    to_unknowns: sparse.csr_array  # [(ln ρh, ln ρv) × node, unknown]
-    usual: Array
-
-
-class _Part(NamedTuple):
-    """One receiver's part of a Jacobian, by only the unknowns that it has `seen`."""
-
-    seen: Array
-    rows: Array  # [row, unknown]
-    mixing: Array
-    coupling: Array
-    pose_variance: Array
-    squares: Array  # of the sensitivity
-
-
-@dataclass(frozen=True, eq=False)
-class _Multiplying:
-    """The second round's work: one receiver's rows."""
-
-    survey: Survey  # the thinned data
-    receiver_task: Array  # of each datum
-    source_task: Array
-    most_rows: int
-
-    def __call__(self, factors: _Factors, receiver: int) -> _Part:
-        data = self.survey.data
-        own = np.flatnonzero(data.receiver == receiver)
-        batches = groups(self.receiver_task[own]) if len(own) else []
-        sensors = [factors.fields[self.receiver_task[own[batch[0]]]] for batch in batches]
-        number = np.arange(factors.scale.size).reshape(factors.scale.shape)
-        nodes = [number[..., each.rows, each.columns].ravel() for each in sensors]
-        to_unknowns = [factors.to_unknowns[some] for some in nodes]
-        seen = np.unique(np.concatenate([[0], *(each.indices for each in to_unknowns)]))
-        block: Array = np.zeros((len(own), 2, len(seen)), np.float32)
-        squares = np.zeros(factors.scale.size, np.float32)
-        for k, batch in enumerate(batches):
-            by_node = self._by_node(factors, sensors[k], own[batch])
-            by_node[data.phaseless[own[batch]], 1] = 0
-            by_node = by_node.reshape(2 * len(batch), -1)
-            squares[nodes[k]] += np.einsum("rn,rn->n", by_node, by_node)
-            block[batch] = (by_node @ to_unknowns[k][:, seen]).reshape(len(batch), 2, -1)
-        block = block.reshape(2 * len(own), len(seen))
-        left, following, variance = _without_pose(
-            _parts(factors.pose_slopes[own]), factors.precision[receiver]
-        )
-        mixing = _leading(left, _sketch(block, factors.usual[seen]), self.most_rows)
-        return _Part(seen, mixing @ block, mixing, following @ block, variance, squares)
-
-    def _by_node(self, factors: _Factors, sensors: NodeField, rows: Array) -> Array:
-        """Return the slopes [datum, (real, imaginary), (ln ρh, ln ρv), level, row, column] of some
-        data, on the nodes that the fields of their sensors reach."""
-        scale = factors.scale[..., sensors.rows, sensors.columns]
-        scaled = sensors.values * scale[[0, 0, 1]]
-        slopes = np.zeros((len(rows), 2, *scale.shape), np.float32)
-        for members in groups(self.source_task[rows]):
-            source = factors.fields[self.source_task[rows[members[0]]]]
-            (north, east), in_source = _shared_nodes(sensors, source)
-            products = scaled[..., north, east] * source.values[:, :, :, *in_source]
-            products[:, 1] += products[:, 0]
-            strengths = factors.strengths[rows[members], : len(products)]
-            values = np.tensordot(strengths, products[:, 1:], 1)
-            slopes[members, 0, :, :, north, east] = values.real
-            slopes[members, 1, :, :, north, east] = values.imag
-        return slopes
-
-
-def _shared_nodes(first: NodeField, second: NodeField) -> list[tuple[slice, ...]]:
-    """Return the rows and columns that two fields share, as indices into each."""
-    parts = []
-    for one, other in (first.rows, second.rows), (first.columns, second.columns):
-        start = max(one.start, other.start)
-        stop = max(start, min(one.stop, other.stop))
-        parts.append([slice(start - zero, stop - zero) for zero in (one.start, other.start)])
-    return list(zip(*parts, strict=True))
-
-
-def _parts(values: Array) -> Array:
-    """Return complex rows [datum, column] as real ones, each real part before its imaginary."""
-    return np.stack([values.real, values.imag], axis=1).reshape(-1, values.shape[1])
-
-
-def _without_pose(by_pose: Array, precision: Array) -> tuple[Array, Array, Array]:
-    """Return two matrices that act on a change in one receiver's data, and its pose's variance.
-
-    The first leaves what still counts in χ² once the pose has followed, and the second gives the
-    pose's change. `by_pose` is [part, pose], and `precision` is that of the pose's prior.
-    """
-    covariance = np.linalg.inv(by_pose.T @ by_pose + np.diag(precision))
-    vectors, sizes, _ = np.linalg.svd(by_pose / np.sqrt(precision), full_matrices=False)
-    left = np.eye(len(by_pose)) - vectors * (1 - (1 + sizes**2) ** -0.5) @ vectors.T
-    following = -covariance @ by_pose.T
-    return left.astype(np.float32), following.astype(np.float32), covariance.diagonal()
-
-
-def _sketch(block: Array, usual: Array) -> Array:
-    """Return few columns whose rows have nearly the inner products of those of block × usual.
-
-    Each is a sum of distant columns with random signs, which is called a count sketch.
-    """
-    weights = (usual * np.random.default_rng(0).choice([-1, 1], len(usual))).astype(np.float32)
-    sketch = np.zeros((len(block), min(_SKETCHED, len(usual))), np.float32)
-    for first in range(0, len(usual), _SKETCHED):
-        part = block[:, first : first + _SKETCHED] * weights[first : first + _SKETCHED]
-        sketch[:, : part.shape[1]] += part
-    return sketch
-
-
-def _leading(left: Array, block: Array, most: int) -> Array:
-    """Return the combinations [row, part] of `block`'s rows that hold most of left @ block."""
-    counted = left @ block
-    values, vectors = linalg.eigh(counted @ counted.T, driver="evd", check_finite=False)
-    kept = values > max(_NEGLIGIBLE, 1e-7 * values.max(initial=0))  # Less would be rounding.
-    kept[:-most], kept[-1:] = False, True
-    return vectors[:, kept].T @ left
-
-
-def _joined(parts: list[_Part], unknowns: int) -> Jacobian:
+def _joined(parts: list[ReceiverPart], unknowns: int) -> Jacobian:
     """Put the receivers' parts together."""
     counts = [len(part.rows) for part in parts]
     scale = np.full(unknowns, 1e-30, np.float32)
@@ -267,7 +142,7 @@ class JacobianPasses:
 
         self._wanted, self._earth, self._farm = wanted, earth, farm
         self.solves = sum(len(poles) for _, poles, _ in wanted)
-        multiplying = _Multiplying(thinned.survey, receiver_task, source_task, rows_each(survey))
+        multiplying = Multiplying(thinned.survey, receiver_task, source_task, rows_each(survey))
         self._multiply = farm.install(multiplying, len(survey.receivers))
 
     @cached_property
@@ -302,8 +177,8 @@ class JacobianPasses:
             mean = lattice.averaging @ values
             means.append(lattice.averaging.multiply(1 / mean[:, None]).multiply(values))
             scales.append(-lattice.volumes * mean.reshape(lattice.shape))
-        factors = _Factors(
-            list(self._solve(ResistivityModel(at.cells.grid, *at.cells.both.astype(np.float32)))),
+        factors = Factors(
+            list(self._solve(at.cells)),
             (weight * strengths).astype(np.complex64),
             weight * moved,
             self._unknowns.weight(at.pose).clip(180.0**-2),

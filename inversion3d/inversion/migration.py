@@ -19,7 +19,7 @@ from inversion3d.inversion.regularisation import Regularisation, Term
 FIRST_GAIN = 0.25  # the share of χ² that the first step is expected to remove
 REWEIGHTED_AFTER = 3  # iterations of focusing
 
-_STABILISER = 0.25  # Each reweighting sets the penalty to this share of χ².
+_STABILISER = 0.25  # Each reweighting sets the penalty to at most this share of χ².
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ def stabiliser(image: Parameters) -> Regularisation:
     return Regularisation([Term(identity, image.grid.volumes[image.rock], "support")])
 
 
-def stabiliser_weight(point: Evaluation) -> float:
-    """Return the weight λ of the penalty for the iterations that follow this one."""
-    return _STABILISER * point.chi2 / point.roughness if point.roughness else 0.0
+def stabiliser_weight(point: Evaluation, last: float) -> float:
+    """Return the weight λ of the penalty for the iterations that follow this one.
+
+    Once set, it never rises. A faint image would otherwise shrink, raise λ, and shrink again.
+    """
+    weight = _STABILISER * point.chi2 / point.roughness if point.roughness else 0.0
+    return min(weight, last) if last else weight

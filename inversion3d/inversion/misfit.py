@@ -93,12 +93,14 @@ class DataMisfit:
         """Return the rms without outliers, for fields that are known already."""
         return self.loss.rms(self.survey, self.survey.predict(field, pose))
 
-    def part(self, frequency: float, loss: Loss) -> "DataMisfit":
-        """Return the misfit of the data up to a frequency, under a loss. It shares this cost."""
-        chosen = self.survey.data.frequency <= frequency
+    def part(self, chosen: Array, loss: Loss) -> "DataMisfit":
+        """Return the misfit of the rows that a mask has chosen, under a loss. It shares this cost.
+
+        The mask must choose whole frequencies.
+        """
         new_row = np.cumsum(chosen) - 1
         tasks, drafts = (
-            [replace(task, rows=new_row[task.rows]) for task in some if task.frequency <= frequency]
+            [replace(task, rows=new_row[task.rows]) for task in some if chosen[task.rows[0]]]
             for some in (self.tasks, self.drafts)
         )
         survey = replace(self.survey, data=self.survey.data[chosen])
@@ -134,9 +136,13 @@ class DataMisfit:
     def _corrected(self, field: Array) -> Array:
         return field if self._correction is None else self._correction.apply(field)
 
+    def own_fields(self, cells: ResistivityModel, pose: Array) -> Array:
+        """Return the fields on the job's own meshes."""
+        return self._uncorrected(self._own, cells, pose)
+
     def confirm(self, cells: ResistivityModel, pose: Array) -> Array:
         """Return the fields on the job's own meshes, and correct the drafts to them from now on."""
-        field = self._uncorrected(self._own, cells, pose)
+        field = self.own_fields(cells, pose)
         if self.drafting:
             draft = self._uncorrected(self._passes, cells, pose)
             self._correction = Correction.between(draft, field)

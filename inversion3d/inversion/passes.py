@@ -1,6 +1,6 @@
 """One pass over a survey's tasks, which gives its fields and a gradient.
 
-The tasks' shares are summed in a fixed order, so the result does not depend on the ranks.
+The farm sums the tasks' shares exactly, so the result does not depend on the ranks.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Earth, ResistivityModel
 from inversion3d.inversion.correction import Correction
-from inversion3d.modelling.farm import Farm
+from inversion3d.modelling.farm import Farm, Summed
 from inversion3d.modelling.task import Task
 from inversion3d.orientation.procrustes import PoseMisfit
 from inversion3d.orientation.unknowns import Unknowns
@@ -26,7 +26,6 @@ _SETTLED = 1e-4  # the change in a pose, in degrees or seconds, below which rewe
 
 # What a pass computes. "inner" is the gradient at the poses that fit the new fields best.
 Query = Literal["fields", "sensitivity", "gradient", "inner"]
-_Share = tuple[tuple[slice, ...], Array]  # the cells that a task reaches, and its gradient on them
 
 
 class Trial(NamedTuple):
@@ -81,19 +80,17 @@ class Work:
     inner: Unknowns | None
     loss: Loss
 
-    def __call__(
-        self, bundles: list[list[Task]], trial: Trial, index: int
-    ) -> tuple[Array, Array, list[_Share]]:
-        """Return one bundle's fields, its receivers' poses, and its shares of the gradient."""
+    def __call__(self, bundles: list[list[Task]], trial: Trial, index: int) -> Summed:
+        """Return one bundle's fields and its receivers' poses, with its shares of the gradient."""
         wanted, cells, pose, correction = trial
-        tasks = bundles[index]
+        tasks, shape = bundles[index], (2, *cells.grid.shape)
         simulations = [task.simulate(replace(self.earth, rock=cells)) for task in tasks]
         solved = np.concatenate([simulation.field for simulation in simulations])
         rows = np.concatenate([task.rows for task in tasks])
         part, receivers = self.survey.select(rows), np.unique(self.survey.data.receiver[rows])
         pose = pose[receivers]
         if wanted == "fields":
-            return solved, pose, []
+            return Summed((solved, pose), shape, [])
         field = solved if correction is None else correction[rows].apply(solved)
         if wanted == "inner" and self.inner is not None:
             pose = inner_pose(part, field, self.inner[receivers], pose, self.loss)
@@ -109,8 +106,14 @@ class Work:
         source = 2 * residual.conj()[:, None] * part.slopes(field, pose)
         source = source if correction is None else correction[rows].transpose(source)
         sources = np.split(source, np.cumsum([len(task.rows) for task in tasks])[:-1])
-        pairs = zip(simulations, sources, strict=True)
-        return solved, pose, [(each.cells, each.jtvec(source)) for each, source in pairs]
+        shares = []
+        for simulation, source in zip(simulations, sources, strict=True):
+            share = simulation.jtvec(source)
+            place = slice(None), *simulation.cells
+            shares.append(
+                (place, np.square(share, dtype=float) if wanted == "sensitivity" else share)
+            )
+        return Summed((solved, pose), shape, shares)
 
 
 class Passes:
@@ -121,25 +124,26 @@ class Passes:
     """
 
     def __init__(self, work: Work, tasks: Sequence[Task], farm: Farm) -> None:
-        self._data, self.tasks = work.survey.data, tasks
+        self._data, self.tasks, self._farm = work.survey.data, tasks, farm
         bundles = None if work.inner is None else bundle(work.survey, tasks)
         self.bundled = bundles is not None
         self._bundles = bundles or [[task] for task in tasks]
         self._run = farm.install(partial(work, self._bundles), len(self._bundles))
-        self._single = [[task] for task in tasks]
-        self._run_singly = farm.install(partial(work, self._single), len(tasks))
+        self._single, self._run_singly = self._bundles, self._run
+        if self.bundled:
+            self._single = [[task] for task in tasks]
+            self._run_singly = farm.install(partial(work, self._single), len(tasks))
 
     def __call__(self, trial: Trial) -> Outcome:
         """Solve every task, and gather the results."""
         field, pose = np.empty((len(self._data), 3), complex), trial.pose.copy()
-        total = np.zeros((2, *trial.cells.grid.shape))
         bundles, run = self._bundles, self._run
         if trial.wanted == "fields":  # Smaller pieces keep the workers more evenly busy.
             bundles, run = self._single, self._run_singly
-        for tasks, (solved, used, shares) in zip(bundles, run(trial), strict=True):
+        for tasks, (solved, used) in zip(bundles, run(trial), strict=True):
             rows = np.concatenate([task.rows for task in tasks])
             field[rows] = solved
             pose[np.unique(self._data.receiver[rows])] = used
-            for reached, share in shares:
-                total[:, *reached] += share**2 if trial.wanted == "sensitivity" else share
+        shape = 2, *trial.cells.grid.shape
+        total = np.zeros(shape) if trial.wanted == "fields" else self._farm.total(shape)
         return Outcome(field, pose, total)

@@ -21,10 +21,12 @@ class Accuracy:
     depth_growth: float  # downwards from the seabed
     per_clearance: float  # downwards, to the distance of a source that passes near a receiver
     tolerance: float  # about the relative error that a solve leaves in the worst datum
+    share_of_std: float = 0.0  # In an inversion, a solve may also leave this much of a datum's std.
     order: int = 6  # of the horizontal differences
     condensed: bool = True  # whether layers outside the window are free, and so can be thin
     # Rock that an inversion may change is taken as layered below this share of the longest offset.
     depth_held: float = math.inf
+    across_line: float = 1.0  # multiplies the cells' widths across a single line of dipoles
 
 
 # "finest" serves only to measure the error of "fine" against.
@@ -43,6 +45,7 @@ _RULES: dict[str, tuple] = {
     "depth_growth": (0.2, 0.09, 0.055, 0.04),
     "per_clearance": (12, 24, 40, 56),
     "tolerance": (1e-2, 2e-3, 5e-4, 2e-4),
+    "share_of_std": (0.15, 0.12, 0.03, 0.0),
 }
 ACCURACY = {
     level: Accuracy(**{rule: values[k] for rule, values in _RULES.items()})

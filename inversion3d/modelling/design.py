@@ -27,6 +27,7 @@ _LEVEL = 1e-3  # a slope that needs no such steps
 # Layers outside the window are free, for they are condensed, so they are thin and grow slowly.
 _FREE_REFINEMENT = 2.5  # of the sea's layers above the window
 _FREE_GROWTH_DOWN, _FREE_GROWTH_UP = 0.04, 0.1
+_NARROW = 0.05  # Dipoles within this share of the longest offset of an axis form a single line.
 _SIDES = np.array([-1, 1])
 
 
@@ -64,6 +65,8 @@ class MeshDesign:
         # Currents spread to the side of a single line too.
         places = np.r_[ends[:, :2], self.centre[:2] + _SIDES[:, None] * self.longest / 5]
         self.core = np.c_[places.min(axis=0), places.max(axis=0)]
+        in_line = np.abs(ends[:, :2] - self.centre[:2]).max(axis=0) < _NARROW * self.longest
+        self.widening = np.where(in_line & ~near.any(), accuracy.across_line, 1)  # along x and y
         self.reach = self.core + _SIDES * min(self.longest, 4 * self.rock_skin + self.longest / 4)
         self.padding = accuracy.padding * np.clip(self.rock_skin, self.longest, 5 * self.longest)
 
@@ -80,7 +83,10 @@ class MeshDesign:
         # A mesh that mirrors about its centre may have more cells, and still be quicker to solve.
         snug = self.core - centre[:, None]
         mirrored = np.abs(snug).max(axis=1, keepdims=True) * _SIDES
-        options = [list(map(self._horizontal_axis, centre, core)) for core in (snug, mirrored)]
+        options = [
+            list(map(self._horizontal_axis, centre, core, self.widening))
+            for core in (snug, mirrored)
+        ]
         x, y = min(options, key=lambda axes: layer_cost(*axes))
         top, bottom = self.earth.varying_depths(self.reach)
         if self.rock_will_change:
@@ -95,7 +101,7 @@ class MeshDesign:
         base = 0.0 if isinstance(rock, Layers) else float(rock.grid.depth[-1])
         return max(base, float(self.floors.max()) + self.accuracy.depth_held * self.longest)
 
-    def _horizontal_axis(self, centre: float, core: Array) -> Axis:
+    def _horizontal_axis(self, centre: float, core: Array, widening: float) -> Axis:
         """Return smoothly varying cells, a multiple of LANES of them, with a node at the centre.
 
         `core` holds the ends of the finely cut part, as distances from the centre.
@@ -112,7 +118,7 @@ class MeshDesign:
             far = largest * np.maximum(1, inside / (8 * self.rock_skin))
             # The first root makes a smooth minimum of the two, and the second a smooth maximum.
             least = near * far / np.sqrt(_hypot(near**2, far**2))
-            return _hypot(least, accuracy.padding_growth * outside)
+            return _hypot(widening * least, accuracy.padding_growth * outside)
 
         places, cells = _count_cells(sizes, 0.0, core + _SIDES * self.padding, smallest)
         count = LANES * math.ceil(cells[-1] / LANES - 0.25)

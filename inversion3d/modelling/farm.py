@@ -2,13 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Earth
 from inversion3d.modelling.task import Task
+
+
+class Summed(NamedTuple):
+    """A task's result, with its parts of a large array that the farm sums over all tasks."""
+
+    result: Any
+    shape: tuple[int, ...]  # of that array
+    parts: list[tuple[tuple[slice, ...], Array]]  # where each lies in it, and its values
 
 
 class Farm(Protocol):
@@ -35,8 +43,11 @@ class Farm(Protocol):
         """Give every worker `work`, and return a function that runs it.
 
         That function takes an argument, and yields work(argument, i) for each i below `count`, in
-        that order.
+        that order. Of a `Summed` it yields only the `result`.
         """
+
+    def total(self, shape: tuple[int, ...]) -> Array:
+        """Return the sum of the last run's `Summed` parts, which no worker's share can change."""
 
 
 @dataclass(frozen=True, eq=False)

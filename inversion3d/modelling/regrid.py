@@ -45,7 +45,7 @@ class _Scale(NamedTuple):
     first: int = 0
 
     def __call__(self, values: Array, transpose: bool = False) -> Array:
-        scaled = values.astype(float)
+        scaled = values.copy()
         scaled[:, self.first :] *= self.slope
         return scaled
 
@@ -56,7 +56,9 @@ class _Reciprocal(NamedTuple):
     value: Array
 
     def __call__(self, values: Array, transpose: bool = False) -> Array:
-        return -self.value * self.value * values
+        change = self.value * values
+        change *= self.value
+        return np.negative(change, out=change)
 
 
 class _Chain(NamedTuple):
@@ -82,7 +84,9 @@ class _Chain(NamedTuple):
     def mix(self, share: Array, other: Array | float, first: int = 0) -> "_Chain":
         """From the layer `first` up, take this share of the value and the rest of a fixed one."""
         value = self.value.copy()
-        value[:, first:] = other + share * (value[:, first:] - other)
+        share = share.astype(value.dtype)
+        value[:, first:] *= share
+        value[:, first:] += (1 - share) * np.asarray(other, value.dtype)
         return _Chain(value, (*self.steps, _Scale(share, first)))
 
     def forward(self, change: Array) -> Array:
@@ -102,16 +106,18 @@ class Regridding:
     """One earth on one mesh. Beyond the area `reach`, the earth continues outwards unchanged.
 
     `values` is σ [component, y, z, x] in S/m, on the edges, or with `on_cells` on each slot's cell.
-    Gridded rock also gives `cells`, the part of its grid within reach, and the derivatives. It is
-    averaged in its own precision.
+    Gridded rock also gives `cells`, the part of its grid within reach, and the derivatives. With
+    `single` it is averaged in single precision, which is quicker and suits loose tolerances.
     """
 
-    def __init__(self, mesh: Mesh, earth: Earth, reach: Array, on_cells: bool = False) -> None:
+    def __init__(
+        self, mesh: Mesh, earth: Earth, reach: Array, on_cells: bool = False, single: bool = False
+    ) -> None:
         self.mesh, self.earth, self.reach = mesh, earth, reach
         self._on_cells = on_cells
         if isinstance(earth.rock, ResistivityModel):
             self.cells = earth.rock.grid.columns(reach)
-            self._chains = self._from_cells(earth.rock)
+            self._chains = self._from_cells(earth.rock, np.float32 if single else np.float64)
             values = [chain.value for chain in self._chains]
         else:
             values = [self._from_layers(earth.rock, component) for component in range(3)]
@@ -194,13 +200,13 @@ class Regridding:
         sea = -np.diff(self._sea_integral(depths[wet:], vertical))[:, None] / height[wet:]
         return rock.mix(share, sea, first=wet)
 
-    def _from_cells(self, rock: ResistivityModel) -> list[_Chain]:
+    def _from_cells(self, rock: ResistivityModel, dtype: type) -> list[_Chain]:
         """Return each component's σ, as a chain from ln ρh or ln ρv on `cells`."""
         grid, (_, rows, columns) = rock.grid, self.cells
         easting = grid.easting[columns.start : columns.stop + 1]
         northing = grid.northing[rows.start : rows.stop + 1]
-        sigma_h = 1 / np.ascontiguousarray(rock.rho_h[self.cells].transpose(1, 0, 2))
-        rho_v = np.ascontiguousarray(rock.rho_v[self.cells].transpose(1, 0, 2))
+        sigma_h = 1 / np.ascontiguousarray(rock.rho_h[self.cells].transpose(1, 0, 2), dtype)
+        rho_v: Array = np.ascontiguousarray(rock.rho_v[self.cells].transpose(1, 0, 2), dtype)
         # Anything that a grid holds above the sea surface is not read.
         down_h, down_v = (overlap(_submerged(self._window(v)), grid.depth) for v in (False, True))
         rho_h = _Chain(sigma_h, (_Scale(-sigma_h),)).average(down_h, _Z).reciprocal()
@@ -226,10 +232,10 @@ class Regridding:
     def transpose(self, slots: Array) -> Array:
         """Apply the transpose of `derivative` to an array shaped like `values`."""
         x, y, z = (
-            chain.backward(weight[:, : chain.value.shape[_Z]]).transpose(1, 0, 2)
+            chain.backward(weight[:, : chain.value.shape[_Z]].astype(chain.value.dtype))
             for chain, weight in zip(self._chains, slots, strict=True)
         )
-        return np.array([x + y, z])
+        return np.array([(x + y).transpose(1, 0, 2), z.transpose(1, 0, 2)])
 
 
 def _property(layers: Layers, vertical: bool) -> Array:

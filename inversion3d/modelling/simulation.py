@@ -86,13 +86,27 @@ class LayeredSimulation(Simulation):
         self.iterations: list[int] = []  # of each solve so far
         poles, self._probes = self._own(poles), self._own(self._probes)
         sources = map(poles.moments, np.eye(len(task.poles)))
-        self._solved = [self._solve(poles.edges, moments, task.tolerance) for moments in sources]
+        self._solved = [
+            self._solve(poles.edges, moments, task.tolerance, self._slack(pole))
+            for pole, moments in enumerate(sources)
+        ]
         return [self._read(e) for e in self._solved]
+
+    def _slack(self, pole: int) -> Array | float:
+        """Return the slack in each watched column, which is that of its most exacting probe."""
+        task, mesh = self.task, self.task.mesh
+        if task.slack is None:
+            return 1.0
+        slack = np.full((mesh.y.size, mesh.x.size), np.inf)
+        np.minimum.at(slack, mesh.column_of(task.probes.centre), task.slack[pole])
+        slack[mesh.column_of(task.poles.centre)] = 1
+        return slack[*self._watch.T]
 
     def _operator(self, earth: Earth) -> Maxwell:
         """Set `regridding`, and return the operator for this earth."""
-        self.regridding = Regridding(self.task.mesh, earth, self.task.reach)
-        return Maxwell(self.task.mesh, self.task.frequency, self.regridding.conductivity)
+        task = self.task
+        self.regridding = Regridding(task.mesh, earth, task.reach, single=task.slack is not None)
+        return Maxwell(task.mesh, task.frequency, self.regridding.conductivity)
 
     def _own(self, dipoles: Stencils) -> Stencils:
         """Return the part of these stencils on the operator's edges, which here is all of it."""
@@ -101,9 +115,11 @@ class LayeredSimulation(Simulation):
     def _read(self, field: Array) -> Array:
         return self.maxwell.total(self._probes.read(field))
 
-    def _solve(self, edges: Array, moments: Array, tolerance: float) -> Array:
+    def _solve(
+        self, edges: Array, moments: Array, tolerance: float, slack: Array | float = 1.0
+    ) -> Array:
         try:
-            solution = self.maxwell.solve(edges, moments, tolerance, self._watch)
+            solution = self.maxwell.solve(edges, moments, tolerance, self._watch, slack)
         except ComputeError as error:
             raise ComputeError(f"{self.task.name}: {error}") from None
         self.iterations.append(solution.iterations)

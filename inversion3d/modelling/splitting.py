@@ -6,6 +6,7 @@ near a receiver, the poles are always the sensors.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from inversion3d.survey.survey import Sources, Survey
 # The sensors are the poles until they outnumber the sources by this factor. Meshes are finest at
 # their poles, and the seabed under a receiver needs that most.
 _RECEIVER_PREFERENCE = 2
+_MOST_UNCERTAIN = 0.5  # A datum with a larger std, as a share of its size, gets no more slack.
 
 
 def upright(vectors: Array) -> Array:
@@ -164,3 +166,18 @@ def plan_tasks(
         )
         tasks.append(task)
     return sorted(tasks, key=lambda task: -task.cost)
+
+
+def eased(tasks: list[Task], survey: Survey, accuracy: Accuracy) -> list[Task]:
+    """Return tasks that solve each reading only as exactly as the std of its data calls for."""
+    data = survey.data
+    uncertainty = data.std / np.maximum(np.abs(data.value), data.std / _MOST_UNCERTAIN)
+    allowed = accuracy.share_of_std * uncertainty
+
+    def slack(task: Task) -> Array:
+        terms, shape = task.terms, (len(task.poles), len(task.probes))
+        least = np.full(shape, accuracy.share_of_std * _MOST_UNCERTAIN)
+        np.minimum.at(least, (terms.pole, terms.probe), allowed[task.rows[terms.row]])
+        return (least / task.tolerance).clip(1)
+
+    return [replace(task, slack=slack(task)) for task in tasks]

@@ -45,6 +45,7 @@ class Task:
     rows: Array  # of the survey
     terms: Terms
     frame: Frame
+    slack: Array | None = None  # [pole, probe]: multiplies the tolerance, where data are uncertain
 
     @property
     def cells(self) -> int:

@@ -93,9 +93,11 @@ class PoseMisfit:
 
     def overlap(self, pose: Array) -> tuple[Array, Array]:
         """Return each receiver's Σ |p|² and Σ p* d, of predicted and observed data over std."""
-        axes = self._axes(pose)
+        return self._overlap(self._axes(pose), pose[..., CLOCK])
+
+    def _overlap(self, axes: Array, clock: Array) -> tuple[Array, Array]:
         power = np.sum(axes * (self._gram @ axes[..., None])[..., 0], axis=(-2, -1))
-        shared = np.sum(axes * self._matched(pose[..., CLOCK]), axis=(-2, -1))
+        shared = np.einsum("...ki,...ki->...", axes, self._matched(clock))
         if self._amplitudes is not None:
             shared += self._amplitudes.overlap(axes)
         return power, shared
@@ -177,17 +179,20 @@ class PoseMisfit:
         """Return each receiver's best pose among [trial, receiver, POSE]."""
         return trials[self.chi2(trials).argmin(axis=0), np.arange(trials.shape[1])]
 
-    def _rotations(self, pose: Array) -> Array:
-        """Return starts [start, receiver, POSE] for the best rotation, at each pose's clock.
+    def _rotations(self, pose: Array, clocks: Array) -> Array:
+        """Return starts [start, clock, receiver, POSE] for the best rotation at each of `clocks`.
 
         One is from a scan of headings. With unknown tilts, two more are Procrustes solutions.
         """
         solved = self.unknowns.solved
         scan = np.repeat(pose[None], len(_SCAN), axis=0)
-        scan[..., HEADING] = _SCAN[:, None]
-        starts = self._lowest(np.where(solved, scan, pose))[None]
+        scan[:, solved[:, HEADING], HEADING] = _SCAN[:, None]
+        power, shared = self._overlap(self._axes(scan), clocks[:, None])
+        lowest = (power - 2 * shared.real + self.unknowns.penalty(scan)).argmin(axis=1)
+        starts = scan[lowest, np.arange(len(pose))][None]
+        starts[..., CLOCK] = clocks
         if solved[:, TILTS].any():
-            matched, gram = self._matched(pose[:, CLOCK]).real, self._gram
+            matched, gram = self._matched(clocks).real, self._gram
             if self._calibrated:  # from the six channels back to the receiver's three axes
                 mixing = response(self._paths, pose).swapaxes(1, 2)
                 matched, gram = mixing @ matched, np.einsum("rak,rkij->raij", mixing**2, gram)
@@ -195,20 +200,16 @@ class PoseMisfit:
             own = np.linalg.pinv(gram, 1e-4, hermitian=True) @ matched[..., None]
             starts = starts.repeat(3, axis=0)
             axes = nearest_rotation(np.array([matched, own[..., 0]]))
-            starts[1:, :, ANGLES] = rotation.angles_of(axes)
+            starts[1:, ..., ANGLES] = rotation.angles_of(axes)
         return np.where(solved, starts, pose)
 
     def _candidates(self, pose: Array) -> Array:
         """Return the starts of `_rotations`, each at the best of a scan of clocks."""
         solved = self.unknowns.solved[:, CLOCK]
-        if not solved.any():
-            return self._rotations(pose)
-        count = min(int(4 * self._omega[-1] / self._omega[0]), _MOST_CLOCKS)
-        scan = np.repeat(pose[None], count, axis=0)
+        count = min(int(4 * self._omega[-1] / self._omega[0]), _MOST_CLOCKS) if solved.any() else 1
         shifts = (2 * np.arange(count)[:, None] + 1 - count) / count * self._clock_range
-        scan[:, solved, CLOCK] = self.unknowns.mean[solved, CLOCK] + shifts
-        trials = np.array([self._rotations(at_clock) for at_clock in scan])
-        return np.array([self._lowest(kind) for kind in trials.swapaxes(0, 1)])
+        clocks = np.where(solved, self.unknowns.mean[:, CLOCK] + shifts, pose[:, CLOCK])
+        return np.array([self._lowest(kind) for kind in self._rotations(pose, clocks)])
 
     def best(self, start: Array) -> Array:
         """Return each receiver's best pose, with its angles within 180° of the start's.

@@ -2,6 +2,7 @@
 
 The first rank runs the job and the others serve it. Every rank computes in a second thread, so that
 its main thread is always free to answer. A result stays where it was made until its turn comes.
+Each rank sums its own tasks' parts of a gradient, and the ranks' sums meet in a tree.
 """
 
 import logging
@@ -13,16 +14,22 @@ from contextlib import closing
 from typing import Any, NoReturn, TypeVar
 
 from inversion3d import stopping
+from inversion3d.arrays import Array
 from inversion3d.errors import ComputeError, InputError, Stopped
+from inversion3d.modelling.farm import Summed
 from inversion3d.parallel import launch, machine
 from inversion3d.parallel.heartbeat import Heartbeat
 from inversion3d.parallel.sharing import Broadcaster, Parcel
+from inversion3d.parallel.summing import ExactSum
 from inversion3d.solver.team import joining
 
 Result = TypeVar("Result")
 Work = Callable[[Any, int], Any]
 
 log = logging.getLogger(__name__)
+
+# From this many teams on, the first takes no tasks. It has enough to do, and would finish last.
+LEADING_ONLY_FROM = 32
 
 _POLL = 0.001  # s. MPI's own waiting spins, which would take a core from a rank that computes.
 _DOZE = 0.2  # s between a computing rank's looks at its signals
@@ -50,6 +57,7 @@ class Ranks:
         self._own: Future[Any] | None = None  # the first rank's own task
         self._busy: set[int] = set()  # the first ranks of the teams that have a task
         self._holders: dict[int, int] = {}  # the rank that holds each finished task's result
+        self._sum = ExactSum()
 
     def close(self) -> None:
         """Free the threads and the communicators. All ranks call this together."""
@@ -88,6 +96,11 @@ class Ranks:
         """Return a function that runs `work` on the ranks, as `Farm` describes."""
         return lambda argument: with_progress(self._map(work, argument, count), count)
 
+    def total(self, shape: tuple[int, ...]) -> Array:
+        """Return the sum of the last run's parts, from all ranks."""
+        self._announce("total", shape)
+        return self._sum.total(shape, self._world)
+
     def _announce(self, kind: str, content: Any) -> None:
         """Wait until every rank is idle, drop unclaimed results, and send `content` to all."""
         # Packed first, so that a failure to pickle cannot leave the others waiting.
@@ -103,6 +116,8 @@ class Ranks:
         self._broadcast(kind, parcel)
 
     def _broadcast(self, kind: str, parcel: Parcel | None) -> Any:
+        if kind == "argument":  # A run that failed may have left parts behind.
+            self._sum = ExactSum()
         return self._broadcaster.deliver(parcel, kind if kind in ("work", "argument") else None)
 
     def _take_notices(self) -> BaseException | None:
@@ -129,6 +144,7 @@ class Ranks:
         waiting = iter(range(count))
         leaders = set(range(self.team_size, self.ranks, self.team_size))  # of the other teams
         own: dict[int, Future[Any]] = {}
+        computing = self.workers < LEADING_ONLY_FROM
         wanted = 0  # the task whose result is next
         while wanted < count:
             stopping.check()
@@ -137,7 +153,7 @@ class Ranks:
             if self._own and self._own.done():
                 self._own.result()
                 self._own = None
-            if self._own is None and (index := next(waiting, None)) is not None:
+            if computing and self._own is None and (index := next(waiting, None)) is not None:
                 self._assign(0, index)
                 self._own = own[index] = self._pool.submit(self._compute, work, argument, index)
             idle = sorted(leaders - self._busy) if len(self._busy) < len(leaders) else []
@@ -156,7 +172,10 @@ class Ranks:
     def _compute(self, work: Work, argument: Any, index: int) -> Any:
         try:
             with joining(self._team):
-                return work(argument, index)
+                outcome = work(argument, index)
+            if isinstance(outcome, Summed) and self._world.rank % self.team_size:
+                return outcome.result  # All of a team have the same parts, and its first adds them.
+            return self._sum.take(outcome)
         except BaseException as error:
             if self._team is not None and not isinstance(error, _FORESEEN):
                 self._abort(error)  # The rest of the team would wait for this rank for ever.
@@ -196,6 +215,8 @@ class Ranks:
                 held[kind] = self._broadcast(kind, None)
                 if kind == "teams":
                     self._join_team(*held[kind])
+                elif kind == "total":
+                    self._sum.total(held[kind], self._world)
         except BaseException as error:
             self._abort(error)  # The conversation itself broke, so the first rank cannot be told.
         if "failed" in held:

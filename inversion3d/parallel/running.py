@@ -9,9 +9,11 @@ from functools import partial
 from typing import Any, TypeVar
 
 from inversion3d import stopping
+from inversion3d.arrays import Array
 from inversion3d.modelling.farm import Farm
 from inversion3d.parallel import launch, machine
 from inversion3d.parallel.ranks import Ranks, Work, with_progress
+from inversion3d.parallel.summing import ExactSum
 from inversion3d.solver.blas_threads import one_blas_thread
 
 Result = TypeVar("Result")
@@ -25,6 +27,7 @@ class Threads:
     def __init__(self, count: int | None = None) -> None:
         self._most = self.workers = self.workers_on_node = count or machine.thread_allowance()
         self.memory = machine.memory()
+        self._sum = ExactSum()
 
     def limit_workers(self, most: int) -> None:
         """Hold fewer tasks at once, to fit in memory."""
@@ -40,9 +43,16 @@ class Threads:
         """Return a function that runs `work` in the threads, as `Farm` describes."""
         return lambda argument: with_progress(self._map(work, argument, count), count)
 
+    def total(self, shape: tuple[int, ...]) -> Array:
+        """Return the sum of the last run's parts."""
+        return self._sum.total(shape)
+
     def _map(self, work: Work, argument: Any, count: int) -> Iterator[Any]:
+        self._sum = ExactSum()
         with one_blas_thread(), ThreadPoolExecutor(min(self.workers, count)) as pool:
-            yield from pool.map(partial(work, argument), range(count))
+            outcomes: Any = pool.map(partial(work, argument), range(count))
+            with closing(outcomes):  # which cancels the tasks that have not begun
+                yield from map(self._sum.take, outcomes)
 
 
 def run_on_all_ranks(job: Callable[[Farm], Result], resumable: bool = False) -> Result:

@@ -25,7 +25,7 @@ from inversion3d.modelling.accuracy import ACCURACY, STEPS, Accuracy
 from inversion3d.modelling.engines import ENGINES
 from inversion3d.modelling.farm import Farm
 from inversion3d.modelling.shortfalls import warn_of_near_sources
-from inversion3d.modelling.splitting import plan_tasks
+from inversion3d.modelling.splitting import eased, plan_tasks
 from inversion3d.modelling.task import Task
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.planning import inversion_settings, sensor_faults
@@ -40,10 +40,13 @@ from inversion3d.survey.loss import Loss
 from inversion3d.survey.response import GAINS, is_calibrated
 from inversion3d.survey.rotation import CLOCK, HEADING, ROLL
 from inversion3d.survey.survey import Survey
+from inversion3d.survey.towlines import line_azimuth
 
 log = logging.getLogger(__name__)
 
 _THINNER = 1.5  # For sharp bodies, the meshes' layers in the rock are this many times thinner.
+# The image of a single line hardly varies across it, so cells may be this much wider that way.
+_ACROSS_LINE, _DRAFTS_ACROSS_LINE = 1.75, 2.2
 _USUAL_EVALUATIONS = 40
 # With resistors, a round's Jacobian and line search cost as much as this many evaluations.
 _USUAL_ROUNDS, _EVALUATIONS_A_ROUND = 6, 3
@@ -68,6 +71,7 @@ class Plan:
 class InversionPlan(Plan, Problem):
     """An inverse problem, with what is needed to judge its receivers and its held-back data."""
 
+    accuracy: Accuracy  # the rules of the job's own meshes, apart from any for sharp bodies
     appraised: bool  # whether it ends with error bars
     screening: Screening
     held_back_solved: Array | None  # [receiver, POSE], of the held-back data, if there are any
@@ -152,11 +156,15 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
     regularisation = inversion_settings.plan_regularisation(reader, grid, kind)
 
     # The meshes. The drafts' wide cells would not resolve the edges of sharp bodies.
-    accuracy = ACCURACY[settings.solver.accuracy]
+    accuracy, steps = ACCURACY[settings.solver.accuracy], STEPS
+    if job.automatic and not sharp and line_azimuth(survey) is not None:
+        steps = replace(steps, across_line=_DRAFTS_ACROSS_LINE)
+        if settings.solver.accuracy == "standard" and not settings.model.given:
+            accuracy = replace(accuracy, across_line=_ACROSS_LINE)
     tasks = _tasks(job, survey, earth, held, _sharpened(accuracy) if sharp else accuracy)
     _describe(grid, unknowns, tasks)
     warn_of_near_sources(survey, earth, tasks)
-    drafts = [] if migrating or sharp else _drafts(job, survey, earth, held)
+    drafts = [] if migrating or sharp else _drafts(job, survey, earth, held, steps)
 
     def bundles(tasks: list[Task]) -> list[list[Task]]:
         by_receiver = bundle(survey, tasks) if inner is not None and tasks else None
@@ -196,6 +204,7 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
         regularisation=regularisation,
         schedule=inversion_settings.plan_schedule(job, chosen, migration),
         thin_layer=thin_layer,
+        accuracy=accuracy,
         appraised=appraised,
         screening=screening,
         held_back_solved=solved_by(job, held_back) if len(held_back.data) else None,
@@ -255,17 +264,18 @@ def _tasks(
 ) -> list[Task]:
     engine = ENGINES[job.settings.solver.engine]
     try:
-        return plan_tasks(survey, earth, pose, accuracy, rock_will_change, engine)
+        tasks = plan_tasks(survey, earth, pose, accuracy, rock_will_change, engine)
     except InputError as error:  # Land lies within a mesh's reach.
         raise JobKeyError("model.seabed", str(error)) from None
+    return eased(tasks, survey, accuracy) if rock_will_change and job.automatic else tasks
 
 
-def _drafts(job: Job, survey: Survey, earth: Earth, pose: Array) -> list[Task]:
+def _drafts(job: Job, survey: Survey, earth: Earth, pose: Array, steps: Accuracy) -> list[Task]:
     """Return the tasks on which steps are taken, or none if the job's own meshes serve for that."""
     keys = job.settings.solver
     if not keys.draft_steps or keys.accuracy == "draft" or ENGINES[keys.engine].direct:
         return []
-    drafts = _tasks(job, survey, earth, pose, STEPS)
+    drafts = _tasks(job, survey, earth, pose, steps)
     if min(most_ranks(task.mesh) for task in drafts) < keys.ranks_per_solve:
         return []
     log.info(f"Steps are taken on draft meshes, corrected to the {keys.accuracy} ones")

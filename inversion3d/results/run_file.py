@@ -92,6 +92,7 @@ class RunWriter:
     _began: float = field(default_factory=time.monotonic)
     _state: State | None = None
     _start: ResistivityModel | None = None
+    _noted: list[tuple[dict[str, Any], Array]] = field(default_factory=list)  # with their models
 
     def resume(
         self, history: list[dict[str, Any]], start: ResistivityModel, elapsed: float
@@ -104,12 +105,26 @@ class RunWriter:
     def append(self, state: State, status: str = "running") -> None:
         """Write the file with one more iteration. The first one is the starting model."""
         self._start = self._start or self._shown(state.cells)
-        entry: dict[str, Any] = {**state.terms, "elapsed": time.monotonic() - self._began}
-        entry |= zip(POSE, state.orientations.pose.T, strict=True)
-        if self._history:  # Unwrap the headings, so that one near north makes no jump.
-            last = self._history[-1]["heading"]
+        entry = self._entry(state.terms, state.orientations.pose)
+        self._write(state, [*self._entries, entry], status, "")
+        self._noted.clear()
+
+    def note(self, cells: ResistivityModel, pose: Array, terms: dict[str, float]) -> None:
+        """Keep an iteration for the history alone. The next `append` writes it."""
+        self._noted.append((self._entry(terms, pose), self._shown(cells).both.astype("f4")))
+
+    @property
+    def _entries(self) -> list[dict[str, Any]]:
+        return [*self._history, *(entry for entry, _ in self._noted)]
+
+    def _entry(self, terms: dict[str, float], pose: Array) -> dict[str, Any]:
+        """Return the history's next entry."""
+        entry: dict[str, Any] = {**terms, "elapsed": time.monotonic() - self._began}
+        entry |= zip(POSE, pose.T, strict=True)
+        if earlier := self._entries:  # Unwrap the headings, so that one near north makes no jump.
+            last = earlier[-1]["heading"]
             entry["heading"] = last + angle_between(entry["heading"], last)
-        self._write(state, [*self._history, entry], status, "")
+        return entry
 
     def close(self, status: str, stop_reason: str, **additions: Any) -> None:
         """Mark the last state written, if any, as the run's end. `additions` replace its fields."""
@@ -228,12 +243,14 @@ class RunWriter:
             values = np.array([entry.get(name, np.nan) for entry in history])
             write_array(group, name, values, list(axes)[: values.ndim])
         shape, chunk = (len(history), *cells.grid.shape), (1, *cells.grid.shape)
-        for name in RESISTIVITIES:
+        for k, name in enumerate(RESISTIVITIES):
             models = group.create_dataset(name, shape, "f4", chunks=chunk, **_COMPRESSION)
             describe(models, ("iteration", *AXES))
             if self._history:
                 self._copy_earlier(models)
             if len(history) > len(self._history):
+                for iteration, (_, both) in enumerate(self._noted, len(self._history)):
+                    models[iteration] = both[k]
                 models[-1] = getattr(cells, name)
 
     def _copy_earlier(self, models: h5py.Dataset) -> None:

@@ -8,9 +8,8 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.calibration.channels import Calibration
 from inversion3d.earth.model import ResistivityModel
-from inversion3d.modelling.accuracy import ACCURACY
 from inversion3d.modelling.farm import Farm, survey_fields
-from inversion3d.modelling.splitting import plan_tasks
+from inversion3d.modelling.splitting import eased, plan_tasks
 from inversion3d.orientation.procrustes import fit_pose
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.planning.plans import InversionPlan
@@ -50,7 +49,7 @@ def predict_held_back(
             start[k], solved[k] = pose[fitted[name]], False
 
     earth = replace(plan.earth, rock=model)
-    tasks = plan_tasks(survey, earth, start, ACCURACY[plan.level], True, plan.tasks[0].engine)
-    field = survey_fields(tasks, earth, farm)
+    tasks = plan_tasks(survey, earth, start, plan.accuracy, True, plan.tasks[0].engine)
+    field = survey_fields(eased(tasks, survey, plan.accuracy), earth, farm)
     pose = fit_pose(survey, field, Unknowns.of(survey, solved), start)
     return HeldBack(held, survey.predict(field, pose), chosen.held[chosen.held_back])

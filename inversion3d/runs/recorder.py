@@ -1,11 +1,14 @@
 """Writes each iterate to the run file, except those that a replay finds there already.
 
-A thread judges and writes one iterate while the ranks solve for the next.
+A thread judges and writes one iterate while the ranks solve for the next. Many ranks can be quicker
+than that thread. Some iterates are then only noted, and join the history with the next write.
 """
 
 import logging
 import math
+import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +21,7 @@ from inversion3d.earth.model import ResistivityModel
 from inversion3d.inversion.gauss_newton import Solution
 from inversion3d.inversion.history import Iterate
 from inversion3d.modelling.farm import Farm
+from inversion3d.orientation.procrustes import canonical
 from inversion3d.orientation.verdicts import Orientations
 from inversion3d.planning.plans import InversionPlan
 from inversion3d.planning.request import RunRequest
@@ -28,12 +32,15 @@ from inversion3d.runs.error_bars import appraise_run
 from inversion3d.runs.held_back import predict_held_back
 from inversion3d.runs.journal import Journal
 from inversion3d.runs.outputs import run_writer
+from inversion3d.survey.rotation import POSE
 from inversion3d.survey.survey import Survey
 
 log = logging.getLogger(__name__)
 
 # A raised limit can change the course of the last iterations, which are then done again.
 _MOST_REDONE = 2
+SLOW_WRITE = 1.0  # s. No pass waits for a write that takes longer,
+WRITING_SHARE = 0.2  # and such writes take at most this share of the time.
 
 
 class Departure(Exception):
@@ -58,7 +65,9 @@ class Recorder:
         self._migrating = request.command == "migrate"
         self._writer = run_writer(request, plan.chosen, plan.earth)
         self._thread = ThreadPoolExecutor(1)
-        self._writing: Future[None] | None = None
+        self._in_hand: list[Future[None]] = []
+        self._waiting: tuple[Iterate, int] | None = None  # to be written, after so many passes
+        self._write_began = self._write_seconds = 0.0  # of the latest write
         self.journal = Journal(checkpoint, self.end_replay, self._before_checkpoint)
         # The number of the iteration at which the checkpoint begins
         self.first = min(int(checkpoint.base.get("iteration", 0)), len(history))
@@ -97,10 +106,10 @@ class Recorder:
             self._begin_writing(last)
 
     def finish_writing(self) -> None:
-        """Wait for the write in hand, and raise its error."""
-        writing, self._writing = self._writing, None
-        if writing:
-            writing.result()
+        """Write the latest iterate, wait for that, and raise any error."""
+        self._collect(wait=True)
+        self._write_waiting()
+        self._collect(wait=True)
 
     def held_back(self, farm: Farm) -> dict[str, Any]:
         """Predict the held-back data, and return what the run file's last state gains by that."""
@@ -122,6 +131,8 @@ class Recorder:
 
     def close(self, status: str, stop_reason: str, **additions: Any) -> None:
         """Mark the run's end in its file, after the write in hand and even if that fails."""
+        with suppress(Exception):
+            self.finish_writing()
         self._thread.shutdown()
         self._writer.close(status, stop_reason, **additions)
 
@@ -135,13 +146,48 @@ class Recorder:
         return calibration.table(self._plan.chosen.usable, fitted, target)
 
     def _before_checkpoint(self) -> None:
-        # The run file is then never more than a pass behind, and never names a replaced record.
-        self.finish_writing()
+        # A run's first write is always waited for, so its file never names a replaced record.
+        self._write_if_due()
         lock.confirm(self._writer.path)
 
     def _begin_writing(self, iterate: Iterate) -> None:
-        self.finish_writing()
-        self._writing = self._thread.submit(self._write, iterate, self.journal.passes)
+        if self._waiting:
+            self._in_hand.append(self._thread.submit(self._note, self._waiting[0]))
+        self._waiting = iterate, self.journal.passes
+        self._write_if_due()
+
+    def _write_if_due(self) -> None:
+        """Start the next write: after the one in hand if they are quick, and else after a rest."""
+        slow = self._write_seconds > SLOW_WRITE
+        self._collect(wait=not slow)
+        if not slow or time.monotonic() - self._write_began > self._write_seconds / WRITING_SHARE:
+            self._write_waiting()
+
+    def _write_waiting(self) -> None:
+        if self._waiting:
+            self._write_began = time.monotonic()
+            self._in_hand.append(self._thread.submit(self._timed_write, *self._waiting))
+            self._waiting = None
+
+    def _collect(self, wait: bool) -> None:
+        """Raise the error of any work that the thread has ended, or with `wait` of all its work."""
+        while self._in_hand and (wait or self._in_hand[0].done()):
+            try:
+                self._in_hand.pop(0).result()
+            except Exception:
+                self._waiting = None  # It would leave a gap in the history.
+                raise
+
+    def _note(self, iterate: Iterate) -> None:
+        """Keep an iterate for the history, without judging it."""
+        pose = canonical(iterate.pose, self._plan.unknowns.solved)[:, : len(POSE)]
+        self._writer.note(iterate.cells, pose, iterate.terms)
+        self._log(iterate, "its")
+
+    def _timed_write(self, iterate: Iterate, passes: int) -> None:
+        began = time.thread_time()
+        self._write(iterate, passes)
+        self._write_seconds = time.thread_time() - began
 
     def _write(self, iterate: Iterate, passes: int) -> None:
         """Judge an iterate's receivers and channels, and append it to the run file."""
@@ -175,17 +221,20 @@ class Recorder:
             unknowns=None if iterate.background is None else iterate.model,
         )
         self._writer.append(state)
-        self._log(iterate, used, int(outlier.sum()))
+        self._log(iterate, int(outlier.sum()))
 
-    def _log(self, iterate: Iterate, used: Survey, outliers: int) -> None:
+    def _log(self, iterate: Iterate, outliers: int | str) -> None:
         """Log an iterate, with what a progress bar needs to forecast the rest."""
         plan, terms, schedule = self._plan, iterate.terms, self._plan.schedule
         rms = terms.get("inlier_rms", terms["rms"])
         words = f"Iteration {iterate.number:3d}: rms {rms:7.3f}"
         if plan.loss.robust:
             words += f" without {outliers} outliers"
-        if len(used.data) < len(plan.survey.data):
-            words += f" up to {used.data.frequency.max():g} Hz"
+        present = plan.survey.data.frequency
+        if len(iterate.rows) < len(present):
+            used = np.unique(present[iterate.rows])
+            lowest = np.count_nonzero(present <= used[-1]) == len(iterate.rows)
+            words += f" up to {used[-1]:g} Hz" if lowest else f" at {len(used)} frequencies"
         if not self._migrating:
             words += ", roughness {roughness:8.3g} at weight {weight:.3g}".format(**terms)
         limit = schedule.migration.iterations if self._migrating else schedule.max_iterations

@@ -49,37 +49,38 @@ def products(beta: Array, vectors: Vectors) -> tuple[complex, complex, complex]:
 
 @kernel
 def advance(step: Any, carry: Any, beta: Array, vectors: Vectors) -> float:
-    """Take one step of COCR, and return the new ‖βr‖². It overwrites t.
+    """Take one step of COCR, and return the new ‖βr‖².
 
     p ← r + carry p        v ← v + step p
     Ap ← Ar + carry Ap     r ← r − step Ap     current ← βr
     """
-    r, current, v, t, p, ap = vectors
     total = 0.0
+    size = beta.shape[1]
+    whole = size - size % LANES
     for row in range(len(beta)):
-        _turn_and_step(carry, r[row], p[row], step, v[row])
-        ar, residual = t[row].reshape(-1), r[row].reshape(-1)
-        for i in range(len(ar)):
-            ar[i] += residual[i]
-        _turn_and_step(carry, t[row], ap[row], -step, r[row])
-        total += _weigh_row(beta[row], r[row], current[row])
+        r, v, t = vectors.r[row], vectors.v[row], vectors.t[row]
+        p, ap = vectors.p[row], vectors.ap[row]
+        for i in range(0, whole, LANES):
+            residual = load(r, i, size)
+            direction = residual + load(p, i, size) * carry
+            applied = residual + load(t, i, size) + load(ap, i, size) * carry
+            store(p, i, size, direction)
+            store(ap, i, size, applied)
+            store(v, i, size, load(v, i, size) + direction * step)
+            store(r, i, size, residual - applied * step)
+        for i in range(whole, size):
+            one = complex(r[0, i], r[1, i])
+            _put(p, i, one + complex(p[0, i], p[1, i]) * carry)
+            _put(ap, i, one + complex(t[0, i], t[1, i]) + complex(ap[0, i], ap[1, i]) * carry)
+            _put(v, i, complex(v[0, i], v[1, i]) + complex(p[0, i], p[1, i]) * step)
+            _put(r, i, one - complex(ap[0, i], ap[1, i]) * step)
+        total += _weigh_row(beta[row], r, vectors.current[row])
     return total
 
 
 @kernel
-def _turn_and_step(carry: Any, new: Array, direction: Array, step: Any, total: Array) -> None:
-    """Set direction ← new + carry direction, and then total += step direction, in one row."""
-    size = new.shape[1]
-    whole = size - size % LANES
-    for i in range(0, whole, LANES):
-        lanes = load(new, i, size) + load(direction, i, size) * carry
-        store(direction, i, size, lanes)
-        store(total, i, size, load(total, i, size) + lanes * step)
-    for i in range(whole, size):
-        one = complex(new[0, i], new[1, i]) + complex(direction[0, i], direction[1, i]) * carry
-        direction[0, i], direction[1, i] = one.real, one.imag
-        total[0, i] += (one * step).real
-        total[1, i] += (one * step).imag
+def _put(row: Array, i: int, value: complex) -> None:
+    row[0, i], row[1, i] = value.real, value.imag
 
 
 @kernel

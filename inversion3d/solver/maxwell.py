@@ -39,10 +39,12 @@ from inversion3d.solver.mesh import Conductivity, Mesh
 
 BYTES_PER_CELL = 276  # of one solve: six vectors, β twice, the factors, σ and the field
 
-# Where σb lies between a layer's least and greatest log σ. Halfway makes |β| least; leaning to the
-# conductive side saves a tenth of the iterations on salt, basalt, blocks and slopes.
-_LEAN = 0.56
-_ROUNDING = 1e-8  # single precision's error in one column, as a share of the residual it began at
+# Where σb lies between a layer's least (0) and greatest (1) log σ, horizontally and vertically.
+# Halfway makes the greatest |β| least, which suits the last digits of a solve. The first digits
+# come sooner if σb is pulled towards the layer's mean, and a little to the conductive side.
+_LEAN, _PULL = (0.58, 0.56), (0.3, 0.2)
+# Single precision's error, as a share of the residual that it began at: in a column, and in all
+_ROUNDING, _WHOLE_ROUNDING = 1e-9, 1e-6
 _BANK_BETWEEN = 1e-2, 1e-5  # the least and the greatest fall of the residual before it is banked
 _DYNAMIC_RANGE = 1e-10  # columns weaker than this share of the source need no relative accuracy
 _MAX_ITERATIONS = 5000
@@ -83,17 +85,19 @@ class Maxwell:
     def _background(self, conductivity: Conductivity) -> tuple[Array, Array, float]:
         """Return σb on all z nodes and on all z cells, and the greatest contrast in a layer."""
         window, edges = self.mesh.window, conductivity.edges
-        extremes = np.zeros((2, 3, len(window)))
-        extremes[:, :, self.slab] = edges.min(axis=1).min(axis=2), edges.max(axis=1).max(axis=2)
-        least, greatest = self.total(extremes)
+        summary = np.zeros((3, 3, len(window)))
+        summary[:2, :, self.slab] = edges.min(axis=1).min(axis=2), edges.max(axis=1).max(axis=2)
+        summary[2, :, self.slab] = np.log(edges[:, 1::3, :, 1::3]).mean(axis=1).mean(axis=2)
+        least, greatest, mean_log = self.total(summary)
 
-        def between(components: slice) -> Array:
+        def between(components: slice, kind: int) -> Array:
             low, high = least[components].min(axis=0), greatest[components].max(axis=0)
-            return low * (high / low) ** _LEAN
+            off_middle = mean_log[components].mean(axis=0) - np.log(low * high) / 2
+            return low * (high / low) ** _LEAN[kind] * np.exp(_PULL[kind] * off_middle)
 
         horizontal, vertical = conductivity.horizontal.copy(), conductivity.vertical.copy()
-        horizontal[window.start : window.stop] = between(slice(2))
-        vertical[window.start : window.stop - 1] = between(slice(2, 3))[:-1]
+        horizontal[window.start : window.stop] = between(slice(2), 0)
+        vertical[window.start : window.stop - 1] = between(slice(2, 3), 1)[:-1]
         return horizontal, vertical, float((greatest / least).max())
 
     def _layered(self, omega_mu: float, horizontal: Array, vertical: Array) -> LayeredInverse:
@@ -112,13 +116,19 @@ class Maxwell:
         return iteration.cocr() or iteration.gmres()
 
     def solve(
-        self, edges: Array, moments: Array, tolerance: float, watch: Array | None = None
+        self,
+        edges: Array,
+        moments: Array,
+        tolerance: float,
+        watch: Array | None = None,
+        slack: Array | float = 1.0,
     ) -> Solution:
         """Solve for the field of dipoles with these moments (A m) on these edges.
 
         `edges` holds distinct flat indices. The residual is brought below `tolerance` times the
         field: over the whole mesh, and in each (y, x) column of `watch`, so that far offsets are
-        as accurate as near ones. If that fails, it raises ComputeError.
+        as accurate as near ones. `slack` multiplies the tolerance in each of those columns. If the
+        solve fails, it raises ComputeError.
         """
         c, y, z, x = np.unravel_index(edges, self.shape)
         sy, sz, sx = self._scales
@@ -126,7 +136,7 @@ class Maxwell:
         size = self.norm(source)
         if size == 0:
             return Solution(np.zeros(self.shape, complex), 0)
-        iteration = Iteration(self, ((c, y, z, x), source / size), tolerance, watch)
+        iteration = Iteration(self, ((c, y, z, x), source / size), tolerance, watch, slack)
         if not self._converge(iteration):
             raise ComputeError(
                 f"the solve did not converge in {iteration.count} iterations"
@@ -150,11 +160,16 @@ class Iteration:
     """
 
     def __init__(
-        self, operator: Maxwell, source: tuple[Any, Array], tolerance: float, watch: Array | None
+        self,
+        operator: Maxwell,
+        source: tuple[Any, Array],
+        tolerance: float,
+        watch: Array | None,
+        slack: Array | float,
     ) -> None:
         self.inverse, self.total, self.norm = operator._inverse, operator.total, operator.norm
         self.beta, self.beta32 = _in_rows(operator.beta), _in_rows(operator.beta32)
-        self.source, self.tolerance, self.watch = source, tolerance, watch
+        self.source, self.tolerance, self.watch, self.slack = source, tolerance, watch, slack
         self.banked = np.zeros(operator.shape, complex)
         work = operator._workspace
         self.vectors = kernels.Vectors(*work)
@@ -216,10 +231,10 @@ class Iteration:
         """
         allowed = self.tolerance * self.strength
         if self.watch is None:
-            return self.residual / allowed, allowed / (100 * _ROUNDING)
+            return self.residual / allowed, allowed / _WHOLE_ROUNDING
         norms = kernels.column_norms(self.watch, self.banked, self.vectors)
         residual, field = np.sqrt(self.total(np.square(norms)))
-        limits = self.tolerance * np.maximum(field, _DYNAMIC_RANGE)
+        limits = self.tolerance * self.slack * np.maximum(field, _DYNAMIC_RANGE)
         excess = np.append(residual / limits, self.residual / allowed).max()
         return float(excess), float(limits.min() / _ROUNDING)
 

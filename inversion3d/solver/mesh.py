@@ -108,9 +108,12 @@ class Mesh:
         """
         points = points[np.argsort(np.linalg.norm(points - points[0], axis=1), kind="stable")]
         points = points[np.linspace(0, len(points) - 1, _SAMPLED_COLUMNS).round().astype(int)]
+        return np.unique(np.transpose(self.column_of(points)), axis=0)
+
+    def column_of(self, points: Array) -> tuple[Array, Array]:
+        """Return the y slot and the x slot under each of these points [point, (x, y, z)]."""
         y = np.searchsorted(self.y.centres[:-1], points[:, 1])
-        x = np.searchsorted(self.x.centres[:-1], points[:, 0])
-        return np.unique(np.c_[y, x], axis=0)
+        return y, np.searchsorted(self.x.centres[:-1], points[:, 0])
 
     def in_window(self, on_nodes: Array, on_cells: Array) -> Array:
         """Return a layered quantity as [component, z slot].

@@ -11,6 +11,7 @@ from inversion3d import InputError
 from inversion3d.formats.survey_table import write_survey_table
 from inversion3d.formats.surveys import read_survey
 from inversion3d.inversion.history import History
+from inversion3d.inversion.migration import REWEIGHTED_AFTER
 from inversion3d.inversion.regularisation import RegularisationSettings, regularisation
 from inversion3d.results.stored import read_model
 from tests.support.recovery import QUICK, group, image_peak
@@ -49,11 +50,13 @@ def test_one_pass_over_a_raw_survey_peaks_at_the_resistor(job, cli, resistor):
 def test_focusing_makes_the_image_compact_and_puts_it_at_its_depth(job, resistor):
     bright = {}
     for method in "iterative", "focusing":
-        keys = {"migration.method": method, "migration.iterations": 7}
+        keys = {"migration.method": method, "migration.iterations": 10}
         run = inversion3d.migrate(job, overrides=keys, overwrite=True)
         image, volumes = group(run, "migration").image.values, read_model(run)[0].grid.volumes
         bright[method] = volumes[image > image.max() / 2].sum()
     assert bright["focusing"] < bright["iterative"] / 2
+    rms = group(run, "history").rms
+    assert rms[-1] < rms[REWEIGHTED_AFTER]  # The penalty has not shrunk the image away.
     assert abs(image_peak(run)[0] - np.mean(resistor["depths"])) < 100
 
 
