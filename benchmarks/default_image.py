@@ -1,12 +1,8 @@
 """The default inversion beside the release 27468a0, on the same jobs and on two ranks.
 
-`python -m benchmarks.default_image [example|demo|troll|taranaki …]`. The release is taken from git.
-It cannot read the Taranaki line, so there the peer is today's smooth inversion.
+`python -m benchmarks.default_image [example|demo|troll …]`. `field_speed` has the Taranaki line.
 """
 
-import os
-import subprocess
-import sys
 from functools import partial
 from pathlib import Path
 
@@ -14,45 +10,27 @@ import numpy as np
 
 import inversion3d
 from benchmarks.measure import header, row, run_parts, timed
+from benchmarks.release import TODAY, release, run_with
 from inversion3d.earth.gridding import continue_upwards
 from inversion3d.earth.seabed import from_points
 from inversion3d.formats.soundings import read_soundings
 from inversion3d.results.stored import read_model
-from tests.support.jobs import MPIEXEC, findings
+from tests.support.jobs import findings
 from tests.support.references import reference_data
 
-_RELEASE = "27468a0"
-_ROOT = Path(__file__).parents[1]
 _FITTED = 1.05  # the rms at which a run has nearly reached its fit
 
 
-def _release(folder: Path) -> Path:
-    """Unpack the release into a folder, compile its kernels, and return the path to import from."""
-    code = folder / _RELEASE
-    if not code.exists():
-        archive = subprocess.check_output(["git", "archive", _RELEASE, "inversion3d"], cwd=_ROOT)
-        code.mkdir(parents=True)
-        subprocess.run(["tar", "-x", "-C", code], input=archive, check=True)
-        _run(code, "example", "small", "small")
-        _run(code, "invert", "small/job.toml", "--set=inversion.max_iterations=1")
-    return code
-
-
-def _run(code: Path, *arguments: object) -> None:
-    command = [MPIEXEC, "-n", "2", sys.executable, "-m", "inversion3d", *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": str(code)}
-    subprocess.run(command, cwd=code, env=environment, check=True, capture_output=True)
-
-
-def _compare(job: Path, folder: Path, released: bool = True) -> dict[str, Path]:
-    """Invert a job with the peer and by default, print a row for each, and return their runs."""
-    peer = ("The release", _release(folder), []) if released else ("Smooth", _ROOT, ["smooth"])
+def _compare(job: Path, folder: Path) -> dict[str, Path]:
+    """Invert a job with the release and by default, print a row for each, and return their runs."""
+    programs = {"The release": release(folder), "The default": TODAY}
     header("run", "rms", "evaluations", f"to rms {_FITTED}", "Jacobians", "seconds")
     runs = {}
-    for name, code, kinds in peer, ("The default", _ROOT, []):
+    for name, code in programs.items():
         run = runs[name] = folder / f"{job.parent.name}-{job.stem}-{name.split()[-1]}.h5"
-        keys = [f"--set=output={run}", *(f"--set=regularisation.kind={kind}" for kind in kinds)]
-        seconds, _ = timed(partial(_run, code, "invert", job, "--overwrite", *keys))
+        seconds, _ = timed(
+            partial(run_with, code, "invert", job, "--overwrite", f"--set=output={run}")
+        )
         found = findings(run)
         rms, evaluations = found["history/rms"], found["history/evaluations"]
         nearly = evaluations[rms <= _FITTED][:1].tolist() or ["never"]
@@ -113,9 +91,5 @@ def troll(folder: Path) -> None:
     _compare(_example_job(folder, "troll"), folder)
 
 
-def taranaki(folder: Path) -> None:
-    _compare(_ROOT / "jobs" / "taranaki.toml", folder, released=False)
-
-
 if __name__ == "__main__":
-    run_parts(example, demo, troll, taranaki)
+    run_parts(example, demo, troll)

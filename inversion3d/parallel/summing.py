@@ -78,8 +78,9 @@ class ExactSum:
         for number in sorted(numbers):
             part = self._bin(number, shape)
             if world is not None:
-                own, part = part, np.zeros(shape)
+                own, part = part, np.empty(shape)
                 world.Reduce(own, part)
-            total += part
+            if world is None or world.rank == 0:
+                total += part
         self._bins.clear()
         return total

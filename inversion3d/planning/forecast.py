@@ -13,24 +13,29 @@ from inversion3d.earth.model import Earth
 from inversion3d.modelling.farm import Farm
 from inversion3d.modelling.task import Task
 from inversion3d.parallel import machine
+from inversion3d.parallel.ranks import LEADING_ONLY_FROM
 from inversion3d.planning.workload import GIB, Workload
 from inversion3d.progress.time_left import in_words
+from inversion3d.results.run_file import SLOW_WRITE, WRITING_SHARE
 
 log = logging.getLogger(__name__)
 
 _CONTRAST_GROWTH = 1.5  # in a task's time, from a layered start to the usual model on the way
-_CONFIRMING = 0.06  # of a gradient on the job's own meshes, for each evaluation on drafts
+_FORWARD = 0.6  # of a gradient's time, for the fields alone
+_JACOBIAN_FIELDS = 0.35  # likewise, for the coarse fields of a round's Jacobian
 _SAMPLE = 0.5, 0.3, 0.7, 0.1, 0.9  # of the way through the tasks, by their cost
 _TIMED_COST = 2e8  # some seconds' worth. The count cannot go by the clock: a team must agree on it.
 _LEAST_EFFICIENCY = 0.6  # at which more ranks are still of use
 _AS_QUICK = 1.03  # times the least time, within which fewer ranks are preferred
 _TEAM_EFFICIENCY = 0.8
-_BYTES_PER_SECOND = 1e9  # of the network, with the first rank's summing
+_BYTES_PER_SECOND = 1e9  # of the network
+_MESSAGE_SECONDS = 2e-5  # of the first rank, for each message of any size
 _CELL_BYTES, _FIELD_BYTES = 16, 48  # in a message: two doubles a cell, and three complex a datum
+_BINS = 4  # of a gradient's exact sum, each as large as the model
 # As `python -m benchmarks forecast` finds them: for each unknown, and for each datum
 _FIRST_RANK_SECONDS = 4.4e-7, 9e-7
 _RECORDING_SECONDS = 3.1e-7, 1e-5
-_LINEAR_SECONDS = 2e-8  # for each entry of a Jacobian, shared among a round's evaluations
+_JACOBIAN_SECONDS = 7e-8, 1e-7  # a round, for each entry: on the first rank, and in the tasks
 _SECONDS_PER_COST = 1e-8  # where no task fits in this machine's memory
 
 
@@ -45,20 +50,34 @@ class Forecast:
     recording_seconds: float  # of the last iterate, which the first rank does during the pass
 
     def pass_seconds(self, ranks: int) -> float:
-        """Simulate a pass: the model spreads down a tree, free teams take tasks, results return."""
-        teams = max(1, min(ranks // self.workload.team_size, len(self.task_seconds)))
-        summed = self.recording_seconds  # when the first rank has added the latest result
-        free = [0.0] * (teams - 1) + [summed]  # when each team is next free
+        """Simulate a pass.
+
+        The model spreads down a tree, free teams take tasks and return their fields, and any
+        gradient is summed up a tree.
+        """
+        teams = max(1, ranks // self.workload.team_size)
+        recording = self.recording_seconds
+        if recording > SLOW_WRITE:  # Many ranks do not wait for it.
+            recording = min(recording, WRITING_SHARE * self.task_seconds.sum() / teams)
+        # When each team is next free, and when the first rank has received the latest result
+        free = [0.0] * (teams - 1) + ([recording] if teams < LEADING_ONLY_FROM else [])
+        received = recording
         for seconds, size in zip(self.task_seconds, self.result_bytes, strict=True):
             finished = free[0] + seconds
             heapq.heapreplace(free, finished)
-            summed = max(summed, finished) + size / _BYTES_PER_SECOND
-        spreading = math.log2(ranks) * _CELL_BYTES * self.workload.cells / _BYTES_PER_SECOND
-        return float(spreading + summed)
+            received = max(received, finished) + size / _BYTES_PER_SECOND
+        copies = 1 + (_BINS if self.workload.parameters else 0)
+        trees = math.log2(ranks) * copies * _CELL_BYTES * self.workload.cells / _BYTES_PER_SECOND
+        return float(received + trees + 3 * (ranks - 1) * _MESSAGE_SECONDS)
+
+    def step_seconds(self, ranks: int) -> float:
+        """Return the time of the first rank's own work, which any writing beside it slows."""
+        overlaps = self.recording_seconds > self.task_seconds.sum() / ranks
+        return self.first_rank_seconds * (1 + WRITING_SHARE * overlaps)
 
     def evaluation_seconds(self, ranks: int) -> float:
         """Return the time of one evaluation on this many ranks."""
-        return self.pass_seconds(ranks) + self.first_rank_seconds
+        return self.pass_seconds(ranks) + self.step_seconds(ranks)
 
     def seconds(self, ranks: int) -> float:
         """Return the time of the whole job on this many ranks."""
@@ -130,23 +149,20 @@ def seconds_per_cost(workload: Workload, earth: Earth, farm: Farm) -> float:
 
 def forecast(workload: Workload, rate: float) -> Forecast:
     """Forecast a job, at the `rate` that `seconds_per_cost` has measured."""
-    grid, inverting = workload.grid, workload.parameters > 0
+    inverting = workload.parameters > 0
     bundles = workload.draft_bundles or workload.bundles
-
-    def result_bytes(task: Task) -> int:
-        reached = np.broadcast_to(0, grid.shape)[grid.columns(task.reach)].size if inverting else 0
-        return _FIELD_BYTES * len(task.rows) + _CELL_BYTES * reached
-
     costs = np.array([sum(task.cost for task in tasks) for tasks in bundles])
-    if inverting:
-        rate *= _CONTRAST_GROWTH
-    if workload.draft_bundles:
-        own_cost = sum(task.cost for tasks in workload.bundles for task in tasks)
-        rate *= 1 + _CONFIRMING * own_cost / costs.sum()
+    own_cost = sum(task.cost for tasks in workload.bundles for task in tasks)
+
+    # Other work that the ranks share is counted as longer tasks.
+    work = workload.step_share * (1 + _JACOBIAN_FIELDS * bool(workload.jacobian_entries))
+    work += _FORWARD * workload.own_passes / workload.evaluations * own_cost / costs.sum()
+    linear, multiplying = workload.jacobian_entries * np.array(_JACOBIAN_SECONDS)
+    rate = rate * work * (_CONTRAST_GROWTH if inverting else 1) + multiplying / costs.sum()
     sizes = workload.parameters or workload.cells, workload.data
     alone, recording = (np.array([_FIRST_RANK_SECONDS, _RECORDING_SECONDS]) @ sizes).tolist()
-    alone += _LINEAR_SECONDS * workload.jacobian_entries
+    alone += float(linear)
     if not inverting:  # No later pass hides the writing of a forward run.
         alone, recording = alone + recording, 0.0
-    results = np.array([sum(map(result_bytes, tasks)) for tasks in bundles])
+    results = _FIELD_BYTES * np.array([sum(len(task.rows) for task in tasks) for tasks in bundles])
     return Forecast(workload, rate * costs, results, alone, recording)

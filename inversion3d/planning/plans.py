@@ -36,6 +36,7 @@ from inversion3d.planning.poses import plan_poses, solved_by
 from inversion3d.planning.rock import RockReader
 from inversion3d.planning.workload import GIB, Workload, limit_to_memory
 from inversion3d.solver.slabs import most_ranks
+from inversion3d.survey.dense import spare_frequencies
 from inversion3d.survey.loss import Loss
 from inversion3d.survey.response import GAINS, is_calibrated
 from inversion3d.survey.rotation import CLOCK, HEADING, ROLL
@@ -48,8 +49,7 @@ _THINNER = 1.5  # For sharp bodies, the meshes' layers in the rock are this many
 # The image of a single line hardly varies across it, so cells may be this much wider that way.
 _ACROSS_LINE, _DRAFTS_ACROSS_LINE = 1.75, 2.2
 _USUAL_EVALUATIONS = 40
-# With resistors, a round's Jacobian and line search cost as much as this many evaluations.
-_USUAL_ROUNDS, _EVALUATIONS_A_ROUND = 6, 3
+_USUAL_ROUNDS = 8  # with resistors, each of which takes one evaluation or little more
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,12 +179,17 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
         else:
             log.warning(f"There will be no error bars: they need {needed / GIB:.1f} GiB of memory")
             appraised = False
-    if kind == "resistors":
-        evaluations = _EVALUATIONS_A_ROUND * min(
-            _USUAL_ROUNDS, settings.inversion.max_iterations + 1
-        )
-        workload = replace(workload, jacobian_entries=jacobian_entries(grid, floor, survey))
     held_back = chosen.recorded.select(chosen.held_back)
+    confirmations = (1.5 if kind == "resistors" else 4) if drafts else 0  # as usual
+    workload = replace(workload, own_passes=confirmations + len(held_back.data) / len(survey.data))
+    if kind == "resistors":
+        evaluations = min(_USUAL_ROUNDS, settings.inversion.max_iterations + 1)
+        spare = spare_frequencies(survey.data.frequency)
+        workload = replace(
+            workload,
+            jacobian_entries=jacobian_entries(grid, floor, survey),
+            step_share=float(np.mean([task.frequency not in spare for task in tasks])),
+        )
     return InversionPlan(
         chosen=chosen,
         survey=survey,

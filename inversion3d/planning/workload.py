@@ -20,6 +20,7 @@ GIB = 2**30
 _TEAM_KEY = "solver.ranks_per_solve"
 _PROCESS_BYTES = 400e6  # Python, its libraries and the compiled kernels
 _SHARED_BYTES, _FIRST_RANK_BYTES = 48, 80  # for each cell of the model
+_SUM_BYTES = 80  # likewise on each rank of an inversion, for the bins of its gradient's exact sum
 _OPTIMISER_BYTES = 8 * (2 * MEMORY + 50)  # an unknown: L-BFGS-B, the iterates and the roughness
 
 
@@ -37,6 +38,8 @@ class Workload:
     evaluations: int = 1  # that such a job usually takes
     bundles: list[list[Task]] = field(default_factory=list)
     draft_bundles: list[list[Task]] = field(default_factory=list)
+    step_share: float = 1.0  # of a pass's work, in the frequencies on which steps are taken
+    own_passes: float = 0.0  # forward passes on the job's own meshes, beside the evaluations
     jacobian_entries: int = 0  # of the Jacobian that the first rank factorises in every round
     curvature_bytes: float = 0  # of that or of the appraisal's, with all that is made from it
 
@@ -56,9 +59,14 @@ class Workload:
         return per_cell * self.cells + _OPTIMISER_BYTES * self.parameters + self.curvature_bytes
 
     @property
+    def process_bytes(self) -> float:
+        """The memory that each process needs beside its tasks."""
+        return _PROCESS_BYTES + (_SUM_BYTES * self.cells if self.parameters else 0)
+
+    @property
     def rank_bytes(self) -> float:
         """The memory that each rank needs for itself."""
-        return _PROCESS_BYTES + self.task_bytes / self.team_size
+        return self.process_bytes + self.task_bytes / self.team_size
 
 
 def require_whole_teams(ranks: int, team_size: int) -> None:
@@ -99,7 +107,7 @@ def prepare_farm(farm: Farm, workload: Workload, rehearsal: bool = False) -> int
 def limit_to_memory(farm: Farm, workload: Workload) -> int:
     """Give up threads until a job fits in memory, or refuse it. Return its bytes on this node."""
     processes = farm.workers_on_node if farm.ranks > 1 else 1
-    fixed = processes * _PROCESS_BYTES + workload.model_bytes
+    fixed = processes * workload.process_bytes + workload.model_bytes
     task, size = workload.task_bytes, workload.team_size
     if task:
         farm.limit_workers(int((farm.memory - fixed) // task))

@@ -39,6 +39,9 @@ from inversion3d.results.stored import (
 from inversion3d.survey.rotation import POSE, angle_between
 from inversion3d.survey.survey import Survey
 
+SLOW_WRITE = 1.0  # s. An inversion does not wait for a write that takes longer,
+WRITING_SHARE = 0.2  # and spends at most this share of its time on such writes.
+
 _COMPRESSION = {"shuffle": True, "compression": "gzip", "compression_opts": 1}
 _M3_PER_KM3 = 1e9
 

@@ -26,7 +26,7 @@ from inversion3d.orientation.verdicts import Orientations
 from inversion3d.planning.plans import InversionPlan
 from inversion3d.planning.request import RunRequest
 from inversion3d.results.checkpoint import Checkpoint
-from inversion3d.results.run_file import State
+from inversion3d.results.run_file import SLOW_WRITE, WRITING_SHARE, State
 from inversion3d.runs import lock
 from inversion3d.runs.error_bars import appraise_run
 from inversion3d.runs.held_back import predict_held_back
@@ -39,8 +39,6 @@ log = logging.getLogger(__name__)
 
 # A raised limit can change the course of the last iterations, which are then done again.
 _MOST_REDONE = 2
-SLOW_WRITE = 1.0  # s. No pass waits for a write that takes longer,
-WRITING_SHARE = 0.2  # and such writes take at most this share of the time.
 
 
 class Departure(Exception):
