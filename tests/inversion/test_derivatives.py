@@ -122,6 +122,13 @@ def test_jacobian_is_the_fields_derivative(earth, task):
 
 
 @pytest.mark.parametrize("sea_in_grid", [False, True])
+def test_regridding_in_single_precision_loses_only_its_digits(earth, task, sea_in_grid):
+    earth = replace(earth, sea_in_grid=sea_in_grid)
+    double, single = (Regridding(task.mesh, earth, task.reach, single=s) for s in (False, True))
+    np.testing.assert_allclose(single.values, double.values, rtol=1e-5)
+
+
+@pytest.mark.parametrize("sea_in_grid", [False, True])
 def test_regridding_has_an_exact_derivative_and_transpose(earth, task, sea_in_grid):
     earth = replace(earth, sea_in_grid=sea_in_grid)
     regridding = Regridding(task.mesh, earth, task.reach)

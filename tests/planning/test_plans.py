@@ -35,7 +35,8 @@ def test_focusing_sharpens_the_grid_only_if_the_run_migrates(tiny):
         assert not sharp.drafts
 
 
-def test_a_pass_takes_as_long_as_its_busiest_team():
+def test_a_pass_takes_as_long_as_its_busiest_team(monkeypatch):
+    monkeypatch.setattr(forecast, "_MESSAGE_SECONDS", 0)
     workload = Workload(Grid(*[np.array([0.0, 1])] * 3), evaluations=10)
     seconds = np.array([4.0, 3, 2, 1])
     expected = forecast.Forecast(workload, seconds, 0 * seconds, 0.5, recording_seconds=0)
@@ -44,6 +45,14 @@ def test_a_pass_takes_as_long_as_its_busiest_team():
     assert expected.useful_ranks() == 2  # Four would be idle for over two fifths of the time.
     in_pairs = replace(expected, workload=replace(workload, team_size=2))
     assert in_pairs.pass_seconds(4) == pytest.approx(5)
+
+
+def test_slow_recording_does_not_hold_up_many_ranks():
+    workload, seconds = Workload(Grid(*[np.array([0.0, 1])] * 3)), np.ones(1000)
+    expected = forecast.Forecast(workload, seconds, 0 * seconds, 0, recording_seconds=6)
+    assert expected.pass_seconds(1) == pytest.approx(1006)
+    assert 1 < expected.pass_seconds(1001) < 1.1
+    assert expected.pass_seconds(1000) > 2  # The first of them takes no task.
 
 
 def test_check_scales_its_timed_tasks_to_the_whole_job(tiny, monkeypatch):

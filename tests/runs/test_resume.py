@@ -129,6 +129,18 @@ def test_resistors_go_on_from_their_own_unknowns_if_the_checkpoint_is_lost(tiny)
     assert after["history/rms"][2] < before["history/rms"][1]
 
 
+def test_slow_writes_are_few_and_leave_the_same_file(tiny, unbroken, monkeypatch):
+    written, append = [], RunWriter.append
+    monkeypatch.setattr(RunWriter, "append", lambda *given: written.append(append(*given)))
+    monkeypatch.setattr(recorder, "SLOW_WRITE", 0)
+    monkeypatch.setattr(recorder, "WRITING_SHARE", 1e-9)
+    assert_same(inversion3d.invert(tiny, overrides={"output": "whole.h5"}), unbroken)
+    assert len(written) == 2  # of seven iterates: the first and the last
+    run = stop(tiny, 6)
+    assert inversion3d.inspect(run)["iterations"] > 1
+    assert_same(inversion3d.invert(tiny, resume=True), unbroken)
+
+
 def test_a_raised_limit_continues_a_finished_run(tiny, unbroken):
     inversion3d.invert(tiny, overrides={"inversion.max_iterations": 3})
     with watching() as passes:
