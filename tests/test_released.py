@@ -94,7 +94,7 @@ def test_an_interrupted_run_resumes_without_solving_again(folder, interrupted, w
     recorded = len(Checkpoint(interrupted / "run.h5.checkpoint"))
     stored = len(inversion3d.open_run(interrupted / "run.h5").history)
     run, solved = resume(interrupted, caplog)
-    solved -= 2  # The appraisal's Jacobian takes two rounds of tasks.
+    solved -= 3  # The appraisal's Jacobian takes three rounds of tasks: meshes, fields and rows.
     replayed = solved == whole["passes"] - recorded and "from its last model" not in caplog.text
     if not replayed and platform.machine() != whole["machine"]:
         # Another kind of processor may round so differently that the replay departs.

@@ -16,7 +16,7 @@ class Summed(NamedTuple):
 
     result: Any
     shape: tuple[int, ...]  # of that array
-    parts: list[tuple[tuple[slice, ...], Array]]  # where each lies in it, and its values
+    parts: Sequence[tuple[tuple[slice, ...], Array]]  # where each lies in it, and its values
 
 
 class Farm(Protocol):

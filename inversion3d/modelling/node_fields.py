@@ -67,7 +67,7 @@ class FieldTask:
     def solve(self, earth: Earth, lattice: Lattice) -> NodeField:
         """Solve for each dipole in an earth that is seen from the grid's axes."""
         regridding = Regridding(self.mesh, earth, self.reach, single=True)
-        maxwell = Maxwell(self.mesh, self.frequency, regridding.conductivity)
+        maxwell = Maxwell(self.mesh, self.frequency, regridding.conductivity, rough=True)
         poles = stencils(self.mesh, earth.seabed, self.reach, self.frequency, self.poles)
         rows, columns = (
             slice(np.searchsorted(edges[1:-1], low), np.searchsorted(edges[1:-1], high) + 1)

@@ -105,8 +105,8 @@ class LayeredSimulation(Simulation):
     def _operator(self, earth: Earth) -> Maxwell:
         """Set `regridding`, and return the operator for this earth."""
         task = self.task
-        self.regridding = Regridding(task.mesh, earth, task.reach, single=task.slack is not None)
-        return Maxwell(task.mesh, task.frequency, self.regridding.conductivity)
+        self.regridding = Regridding(task.mesh, earth, task.reach, single=task.rough)
+        return Maxwell(task.mesh, task.frequency, self.regridding.conductivity, task.rough)
 
     def _own(self, dipoles: Stencils) -> Stencils:
         """Return the part of these stencils on the operator's edges, which here is all of it."""

@@ -48,6 +48,11 @@ class Task:
     slack: Array | None = None  # [pole, probe]: multiplies the tolerance, where data are uncertain
 
     @property
+    def rough(self) -> bool:
+        """Whether the task serves noisy data, and so needs only a few digits."""
+        return self.slack is not None
+
+    @property
     def cells(self) -> int:
         """The number of cells in the mesh's window, which are those that a solve holds."""
         return math.prod(self.mesh.shape[1:])

@@ -32,10 +32,10 @@ class TeamSimulation(LayeredSimulation):
         self._layers = slab.stop - slab.start
         # A window's top slot has no cell of its own, so the slab borrows the next one's first.
         part = replace(task.mesh, window=task.mesh.window[slab.start : slab.stop + 1])
-        self.regridding = Regridding(part, earth, task.reach, single=task.slack is not None)
+        self.regridding = Regridding(part, earth, task.reach, single=task.rough)
         whole = self.regridding.conductivity
         conductivity = replace(whole, edges=np.ascontiguousarray(whole.edges[:, :, : self._layers]))
-        return self._operator_type(team, task.mesh, task.frequency, conductivity)
+        return self._operator_type(team, task.mesh, task.frequency, conductivity, task.rough)
 
     def _own(self, dipoles: Stencils) -> Stencils:
         """Return the part of these stencils that lies in this rank's slab."""

@@ -157,7 +157,9 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
 
     # The meshes. The drafts' wide cells would not resolve the edges of sharp bodies.
     accuracy, steps = ACCURACY[settings.solver.accuracy], STEPS
-    if job.automatic and not sharp and line_azimuth(survey) is not None:
+    if not job.automatic:  # An earlier release's run needs the drafts that its checkpoint corrects.
+        steps = replace(steps, depth_held=np.inf)
+    elif not sharp and line_azimuth(survey) is not None:
         steps = replace(steps, across_line=_DRAFTS_ACROSS_LINE)
         if settings.solver.accuracy == "standard" and not settings.model.given:
             accuracy = replace(accuracy, across_line=_ACROSS_LINE)

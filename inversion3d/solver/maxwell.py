@@ -23,7 +23,7 @@ is kept.
 
 import cmath
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,12 +39,21 @@ from inversion3d.solver.mesh import Conductivity, Mesh
 
 BYTES_PER_CELL = 276  # of one solve: six vectors, β twice, the factors, σ and the field
 
-# Where σb lies between a layer's least (0) and greatest (1) log σ, horizontally and vertically.
-# Halfway makes the greatest |β| least, which suits the last digits of a solve. The first digits
-# come sooner if σb is pulled towards the layer's mean, and a little to the conductive side.
-_LEAN, _PULL = (0.58, 0.56), (0.3, 0.2)
-# Single precision's error, as a share of the residual that it began at: in a column, and in all
-_ROUNDING, _WHOLE_ROUNDING = 1e-9, 1e-6
+
+class _Tuning(NamedTuple):
+    """How σb is chosen, horizontally and vertically, and how far single precision is trusted."""
+
+    lean: tuple[float, float]  # where σb lies between a layer's least (0) and greatest (1) log σ
+    pull: tuple[float, float]  # the share of the way from their middle to its mean that is added
+    rounding: float  # single precision's error in one column, over the residual that it began at
+
+
+# Halfway makes the greatest |β| least, which suits a solve's last digits. Leaning to the conductive
+# side saves a tenth of the iterations on salt, basalt, blocks and slopes.
+_PRECISE = _Tuning(lean=(0.56, 0.56), pull=(0.0, 0.0), rounding=1e-8)
+# The first digits come sooner if σb is nearer to what most of a layer holds.
+_ROUGH = _Tuning(lean=(0.58, 0.56), pull=(0.3, 0.2), rounding=1e-9)
+
 _BANK_BETWEEN = 1e-2, 1e-5  # the least and the greatest fall of the residual before it is banked
 _DYNAMIC_RANGE = 1e-10  # columns weaker than this share of the source need no relative accuracy
 _MAX_ITERATIONS = 5000
@@ -63,12 +72,16 @@ class Maxwell:
     """The operator for one mesh, frequency (Hz) and earth, with the workspace of its solves.
 
     Its arrays cover the z slots `slab` of the window. That is all of them here, and one rank's
-    share in `slabs.SlabMaxwell`. `contrast` is the greatest ratio of σ within one layer.
+    share in `slabs.SlabMaxwell`. `contrast` is the greatest ratio of σ within one layer. `rough`
+    tunes the operator for solves to two or three digits.
     """
 
     slab = slice(None)
 
-    def __init__(self, mesh: Mesh, frequency: float, conductivity: Conductivity) -> None:
+    def __init__(
+        self, mesh: Mesh, frequency: float, conductivity: Conductivity, rough: bool = False
+    ) -> None:
+        self.tuning = _ROUGH if rough else _PRECISE
         self.mesh, self.shape = mesh, conductivity.edges.shape
         horizontal, vertical, self.contrast = self._background(conductivity)
         self._inverse = self._layered(2 * np.pi * frequency * mu_0, horizontal, vertical)
@@ -93,7 +106,8 @@ class Maxwell:
         def between(components: slice, kind: int) -> Array:
             low, high = least[components].min(axis=0), greatest[components].max(axis=0)
             off_middle = mean_log[components].mean(axis=0) - np.log(low * high) / 2
-            return low * (high / low) ** _LEAN[kind] * np.exp(_PULL[kind] * off_middle)
+            lean, pull = self.tuning.lean[kind], self.tuning.pull[kind]
+            return low * (high / low) ** lean * np.exp(pull * off_middle)
 
         horizontal, vertical = conductivity.horizontal.copy(), conductivity.vertical.copy()
         horizontal[window.start : window.stop] = between(slice(2), 0)
@@ -170,6 +184,7 @@ class Iteration:
         self.inverse, self.total, self.norm = operator._inverse, operator.total, operator.norm
         self.beta, self.beta32 = _in_rows(operator.beta), _in_rows(operator.beta32)
         self.source, self.tolerance, self.watch, self.slack = source, tolerance, watch, slack
+        self.rounding = operator.tuning.rounding
         self.banked = np.zeros(operator.shape, complex)
         work = operator._workspace
         self.vectors = kernels.Vectors(*work)
@@ -231,12 +246,12 @@ class Iteration:
         """
         allowed = self.tolerance * self.strength
         if self.watch is None:
-            return self.residual / allowed, allowed / _WHOLE_ROUNDING
+            return self.residual / allowed, allowed / (100 * self.rounding)
         norms = kernels.column_norms(self.watch, self.banked, self.vectors)
         residual, field = np.sqrt(self.total(np.square(norms)))
         limits = self.tolerance * self.slack * np.maximum(field, _DYNAMIC_RANGE)
         excess = np.append(residual / limits, self.residual / allowed).max()
-        return float(excess), float(limits.min() / _ROUNDING)
+        return float(excess), float(limits.min() / self.rounding)
 
     def bank_and_check(self) -> bool:
         """Bank if that is due, and say whether the tolerance is reached.

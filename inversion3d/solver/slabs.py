@@ -119,9 +119,16 @@ class SlabInverse(LayeredInverse):
 class SlabMaxwell(Maxwell):
     """The operator on a team. Its edges, σ and fields are those of this rank's slab."""
 
-    def __init__(self, team: Any, mesh: Mesh, frequency: float, conductivity: Conductivity) -> None:
+    def __init__(
+        self,
+        team: Any,
+        mesh: Mesh,
+        frequency: float,
+        conductivity: Conductivity,
+        rough: bool = False,
+    ) -> None:
         self.team, self.slab = team, slab_of(mesh, team)
-        super().__init__(mesh, frequency, conductivity)
+        super().__init__(mesh, frequency, conductivity, rough)
 
     def _layered(self, omega_mu: float, horizontal: Array, vertical: Array) -> LayeredInverse:
         if self.team is None:

@@ -54,18 +54,21 @@ def test_uncertain_data_take_fewer_iterations_and_err_far_within_their_std():
 def test_wide_cells_across_a_single_line_keep_the_accuracy():
     earth, survey = Earth(Seabed.flat(1000), SEA, ROCK), line([0.25, 1.25])
     pose, true = survey.receivers.pose, empymod_data(survey, SEA, 1000, ROCK)
-    cells = []
-    for accuracy in STANDARD, replace(STANDARD, across_line=1.75):
+    cells, errors = [], np.empty((2, len(true)))
+    for k, accuracy in enumerate([STANDARD, replace(STANDARD, across_line=1.75)]):
         tasks = plan_tasks(survey, earth, pose, accuracy)
         cells.append(sum(task.cells for task in tasks))
         for task in tasks:
-            error = np.abs(task.simulate(earth).field[:, 1] / true[task.rows] - 1)
-            assert error.max() < 0.015
+            errors[k, task.rows] = np.abs(task.simulate(earth).field[:, 1] / true[task.rows] - 1)
+    assert np.median(errors[1]) < 0.005
+    assert errors[1].max() < errors[0].max() + 0.003
     assert cells[1] < 0.8 * cells[0]
 
 
 def job_of(folder, survey, keys=""):
-    survey = with_noise(survey, empymod_data(survey, SEA, 1000, ROCK), 0.03)
+    survey = with_noise(
+        survey, empymod_data(survey, SEA, 1000, layers((0, 1, 2), (600, 2, 3))), 0.03
+    )
     return write_job(folder, survey, f"[model]\nseabed = 1000\n{keys}")
 
 

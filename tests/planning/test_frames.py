@@ -18,6 +18,7 @@ from inversion3d.planning.plans import plan_inversion
 from inversion3d.results.stored import read_model
 from inversion3d.runs import resuming
 from tests.support.faults import ROCK, body_under_the_middle, line_survey
+from tests.support.recovery import group
 from tests.support.references import SEA, empymod_data, predict, with_noise, write_job
 
 FLOOR = 600.0
@@ -85,7 +86,10 @@ def test_a_line_costs_the_same_at_any_azimuth(line, tmp_path):
 
 def test_a_turned_line_gives_the_same_section(runs):
     along = xarray.DataArray(np.arange(-3000, 1500, 100.0))
-    models = {angle: np.log(inversion3d.open_run(run).model.rho_v) for angle, run in runs.items()}
+    # Rounding may decide whether a run takes one more round, so both are read at one iteration.
+    found = {angle: group(run, "history") for angle, run in runs.items()}
+    last = min(len(history.iteration) for history in found.values()) - 1
+    models = {angle: np.log(history.rho_v[last]) for angle, history in found.items()}
     east, north = np.cos(np.radians(25)), -np.sin(np.radians(25))
     straight = models[25].interp(easting=east * along, northing=north * along)
     oblique = models[-45].interp(easting=along / np.sqrt(2), northing=along / np.sqrt(2))
