@@ -33,8 +33,8 @@ _MESSAGE_SECONDS = 2e-5  # of the first rank, for each message of any size
 _CELL_BYTES, _FIELD_BYTES = 16, 48  # in a message: two doubles a cell, and three complex a datum
 _BINS = 4  # of a gradient's exact sum, each as large as the model
 # As `python -m benchmarks forecast` finds them: for each unknown, and for each datum
-_FIRST_RANK_SECONDS = 4.4e-7, 9e-7
-_RECORDING_SECONDS = 3.1e-7, 1e-5
+_FIRST_RANK_SECONDS = 4.1e-7, 1.2e-6
+_RECORDING_SECONDS = 2.4e-7, 1e-5
 _JACOBIAN_SECONDS = 7e-8, 1e-7  # a round, for each entry: on the first rank, and in the tasks
 _SECONDS_PER_COST = 1e-8  # where no task fits in this machine's memory
 

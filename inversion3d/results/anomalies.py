@@ -35,7 +35,7 @@ def anomaly_in_words(row: Mapping[str, Any]) -> str:
     """Say where one of a summary's anomalies is, how deep, how strong and how large."""
     resistance = with_std(row["transverse_resistance"], row["transverse_resistance_std"])
     words = (
-        f"at easting {row['easting']:.0f}, northing {row['northing']:.0f}:"
+        f"at easting {row['easting']:z.0f}, northing {row['northing']:z.0f}:"
         f" {with_std(row['depth'], row['depth_std'])} m deep"
         f" ({round(row['burial'], -1):,.0f} m below the seabed), {resistance} Ωm²"
     )
