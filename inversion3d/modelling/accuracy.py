@@ -45,7 +45,7 @@ _RULES: dict[str, tuple] = {
     "depth_growth": (0.2, 0.09, 0.055, 0.04),
     "per_clearance": (12, 24, 40, 56),
     "tolerance": (1e-2, 2e-3, 5e-4, 2e-4),
-    "share_of_std": (0.15, 0.12, 0.03, 0.0),
+    "share_of_std": (0.15, 0.06, 0.015, 0.0),
 }
 ACCURACY = {
     level: Accuracy(**{rule: values[k] for rule, values in _RULES.items()})
