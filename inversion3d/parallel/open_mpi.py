@@ -7,6 +7,7 @@ stays to receive the signals.
 
 import ctypes
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -20,7 +21,10 @@ from inversion3d.errors import ComputeError
 _PR_SET_PDEATHSIG = 1  # of Linux's prctl
 _ALLOCATIONS = "SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "PE_HOSTFILE"  # may span several hosts
 _RULE = b"-" * 50
-_CLOSED_CONNECTION = b"[warn] Epoll "  # now and then, as mpiexec ends ranks that are leaving anyway
+# Now and then, mpiexec complains of its connection to a rank that has left, or is leaving anyway.
+_CLOSED_CONNECTION = re.compile(
+    rb"\[warn\] Epoll |\[\S+\] PMIX ERROR: \w*UNREACH\w* in file \S*pmix_server\.c "
+)
 _KILLED = 128  # mpiexec's status is this plus the number of the signal that killed a rank
 
 
@@ -70,7 +74,7 @@ def _without_status_notices(lines: Iterable[bytes]) -> Iterator[bytes]:
             notice = b""
         elif notice or is_rule:
             notice += line
-        elif not line.startswith(_CLOSED_CONNECTION):
+        elif not _CLOSED_CONNECTION.match(line):
             yield line
     yield notice
 

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 import inversion3d
+from inversion3d.parallel.open_mpi import _without_status_notices
 from tests.support.jobs import PROGRAM, assert_same
 from tests.support.open_mpi import NEWEST, with_open_mpi
 from tests.support.programs import wait_for
@@ -53,6 +54,16 @@ def test_a_signal_stops_the_run_with_status_75_and_a_plain_log(tiny, source, nam
     assert not set(log) & set(b"\x1b\r")
     assert inversion3d.inspect(run)["status"] == "interrupted"
     assert not list(tiny.parent.glob(".*"))  # a lock, or a partial file
+
+
+def test_complaints_about_a_rank_that_has_left_are_not_passed_on():
+    """mpiexec prints these too seldom for a test to provoke them."""
+    stale = [
+        b"[vm:16040] PMIX ERROR: PMIX_ERR_UNREACH in file server/pmix_server.c at line 3184\n",
+        b"[cn7.24] PMIX ERROR: UNREACHABLE in file ../../src/server/pmix_server.c at line 2147\n",
+    ]
+    real = b"[vm:16040] PMIX ERROR: PMIX_ERR_UNREACH in file client/pmix_client.c at line 562\n"
+    assert b"".join(_without_status_notices([*stale, real])) == real
 
 
 def test_more_ranks_than_cores_start_and_bad_input_is_one_message(tiny, cli):
