@@ -63,7 +63,7 @@ def source_numbers(path: Path, name: str, entry: Tree) -> list[Any]:
         wire = [x, y, -z, (90 - azimuth) % 360, 0 - elevation]
     else:
         ends = swap_axes(_vertices(place)[[0, -1], None])
-        *wire, length = (column[0] for column in vars(wires_between(*ends)).values())
+        *wire, length, _ = (column[0] for column in vars(wires_between(*ends)).values())
     if length < 0 and not is_missing(np.array(length)):
         raise InputError(f"{path}: {quoted(name)}: its length is negative")
     # In early versions a strength of 0 asked for unit moment.

@@ -1,7 +1,6 @@
 """Tells apart the tows of data that name no line, so that each gets a curve of its own."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from inversion3d.survey.survey import Data, Sources
 from inversion3d.survey.towlines import courses
 
 _TURN, _APART = 15.0, 200.0  # degrees and metres: the least gaps that part two tows
+_WIRE = "easting", "northing", "depth", "azimuth", "dip", "length"
 _FEWEST_POINTS = 4  # in the average tow; with fewer, the sources are merely scattered
 
 
@@ -20,7 +20,7 @@ def line_names(data: Mapping[str, Array]) -> Array:
     unnamed = names == ""
     if not unnamed.any():
         return names
-    source = Sources(*(data[f"tx_{column.name}"][unnamed] for column in fields(Sources)))
+    source = Sources(*(data[f"tx_{name}"][unnamed] for name in _WIRE))
     point = labels(source.easting, source.northing, source.azimuth)
     tows = sorted(_tows(source[first_rows(point)]), key=min)
     if 1 < len(tows) <= (point.max() + 1) / _FEWEST_POINTS:

@@ -2,6 +2,7 @@
 
 Places are in metres, with depth positive down from the sea surface, and angles are in degrees.
 Data follow exp(+iωt) and are divided by the source's moment: E in V/(A m²), and B in T/(A m).
+A magnetic source's moment is in A m², which makes them V/(A m³) and T/(A m²).
 """
 
 from collections.abc import Sequence
@@ -18,12 +19,17 @@ from inversion3d.survey.rotation import ANGLES, CLOCK, HEADING, POSE, direction,
 CHANNELS = ("Ex", "Ey", "Ez", "Bx", "By", "Bz")
 # The half axes of the ellipse that a field traces in the receiver's x-y plane. They are real.
 ELLIPSE_CHANNELS = ("Emax", "Emin", "Bmax", "Bmin")
-ALL_CHANNELS = CHANNELS + ELLIPSE_CHANNELS
+ALL_CHANNELS = CHANNELS + ELLIPSE_CHANNELS  # of a controlled source
+# Magnetotelluric (MT) data: the impedance in Ω, with E = Z H, and the tipper, with Hz = T H
+MT_CHANNELS = ("Zxx", "Zxy", "Zyx", "Zyy", "Tx", "Ty")
+CHANNEL_LABELS = ALL_CHANNELS + MT_CHANNELS  # what `Data.channel` counts
+TRACK = "easting", "northing", "depth", "heading", "pitch", "roll"  # of a towed receiver
 TERMS = ("relative", "ambient", "orientation", "offset")  # of a std; they add in quadrature
 RELATIVE, AMBIENT, ORIENTATION, OFFSET = range(len(TERMS))
 
-_MAGNETIC = np.array([name[0] == "B" for name in ALL_CHANNELS])
-_AXIS = np.array([0, 1, 2, 0, 1, 2, 0, 1, 0, 1])  # of each of ALL_CHANNELS
+# An MT datum counts as one of the sensor above its fraction bar.
+_MAGNETIC = np.array([name[0] in "BT" for name in CHANNEL_LABELS])
+_AXIS = np.array([0, 1, 2, 0, 1, 2, 0, 1, 0, 1, 0, 0, 1, 1, 2, 2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +51,10 @@ class Columns:
 
 @dataclass(frozen=True, eq=False)
 class Receivers(Columns):
-    """The receivers' names, places and poses, with one row for each receiver."""
+    """The receivers' names, places and poses, with one row for each receiver.
+
+    A towed receiver has its first place here, and angles of 0. `Data.track` has the true ones.
+    """
 
     name: Array
     easting: Array
@@ -93,6 +102,18 @@ class Sources(Columns):
     azimuth: Array  # clockwise from north
     dip: Array  # below the horizon
     length: Array
+    # Marks the loops, which are point dipoles along their axes. By default there is none.
+    magnetic: Array = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not self.magnetic.size:
+            object.__setattr__(self, "magnetic", np.zeros(np.shape(self.depth), bool))
+
+    @classmethod
+    def absent(cls, receivers: Receivers) -> Self:
+        """Return what stands for the source of natural data: a point at each receiver itself."""
+        zeros = np.zeros(len(receivers))
+        return cls(receivers.easting, receivers.northing, receivers.depth, zeros, zeros, zeros)
 
     @property
     def direction(self) -> Array:
@@ -118,7 +139,7 @@ class Data(Columns):
     line: Array  # the name of the tow, or ""
     source: Sources
     frequency: Array  # Hz
-    channel: Array  # index into ALL_CHANNELS
+    channel: Array  # index into CHANNEL_LABELS
     value: Array  # complex; NaN where the file gives none
     std: Array  # of the real part, and of the imaginary part; NaN where the file gives none
     file_line: Array  # for messages; 0 where the format has no lines
@@ -126,8 +147,18 @@ class Data(Columns):
     # Marks the data of CHANNELS that have no phase. Such a value is the amplitude, with an
     # imaginary part of 0, and its std is the amplitude's. By default every datum has a phase.
     amplitude_only: Array = field(default_factory=lambda: np.empty(0))
+    # Of an electric sensor, which is centred on the receiver and lies along its channel. The datum
+    # is the mean of E along it. By default every sensor is a point.
+    sensor_length: Array = field(default_factory=lambda: np.empty(0))
+    # [datum, TRACK] where the receiver is towed, and NaN where it is fixed, as it is by default
+    track: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
+        shape = np.shape(self.std)
+        if not self.sensor_length.size:
+            object.__setattr__(self, "sensor_length", np.broadcast_to(0.0, shape))
+        if not self.track.size:
+            object.__setattr__(self, "track", np.broadcast_to(np.nan, (*shape, len(TRACK))))
         if not self.amplitude_only.size:
             object.__setattr__(self, "amplitude_only", np.zeros(np.shape(self.std), bool))
         if not self.terms.size:
@@ -142,7 +173,17 @@ class Data(Columns):
     @property
     def ellipse(self) -> Array:
         """Whether each datum is a half axis of a polarisation ellipse."""
-        return self.channel >= len(CHANNELS)
+        return (self.channel >= len(CHANNELS)) & ~self.natural
+
+    @property
+    def natural(self) -> Array:
+        """Whether each datum is magnetotelluric. Its source is then `Sources.absent`."""
+        return self.channel >= len(ALL_CHANNELS)
+
+    @property
+    def towed(self) -> Array:
+        """Whether each datum's receiver is towed."""
+        return np.isfinite(self.track[..., 0])
 
     @property
     def phaseless(self) -> Array:
@@ -184,18 +225,39 @@ class Sea(Columns):
 @dataclass(frozen=True, eq=False)
 class Survey:
     """Receivers and their data. In its methods, a `field` is the E or B of each datum, as
-    [datum, (north, east, down)], and a `pose` is [receiver, POSE] or a calibrated pose."""
+    [datum, (north, east, down)], and a `pose` is [receiver, POSE] or a calibrated pose. A towed
+    receiver's field is along its own axes instead."""
 
     receivers: Receivers
     data: Data
     crs: str = ""  # the map projection, as the file states it
     sea: Sea | None = None
+    # The files' magnetotelluric data, as a survey of their own. Planning joins them to the others.
+    mt: "Survey | None" = None
+
+    def receiver_column(self, name: str) -> Array:
+        """Return one of TRACK for each datum's receiver, whether that is fixed or towed."""
+        data, k = self.data, TRACK.index(name)
+        fixed = self.receivers.pose[:, k - 3] if name in POSE else getattr(self.receivers, name)
+        towed = data.towed
+        values = fixed[data.receiver]
+        return np.where(towed, data.track[:, k], values) if towed.any() else values
+
+    @property
+    def receiver_places(self) -> Array:
+        """The place of each datum's receiver, as [datum, (easting, northing, depth)]."""
+        return np.transpose([self.receiver_column(name) for name in TRACK[:3]])
+
+    @property
+    def towed(self) -> Array:
+        """Which receivers are towed."""
+        return np.bincount(self.data.receiver, self.data.towed, len(self.receivers)) > 0
 
     def _to_receivers(self) -> tuple[Array, Array]:
         """Return the steps east and north from each datum's source to its receiver."""
-        at, source = self.data.receiver, self.data.source
-        east = self.receivers.easting[at] - source.easting
-        return east, self.receivers.northing[at] - source.northing
+        source = self.data.source
+        east = self.receiver_column("easting") - source.easting
+        return east, self.receiver_column("northing") - source.northing
 
     @property
     def offset(self) -> Array:
@@ -205,7 +267,7 @@ class Survey:
     @property
     def distance(self) -> Array:
         """The straight distance from each datum's receiver to the centre of its source."""
-        height = self.receivers.depth[self.data.receiver] - self.data.source.depth
+        height = self.receiver_column("depth") - self.data.source.depth
         return np.hypot(self.offset, height)
 
     @property
@@ -221,7 +283,7 @@ class Survey:
     @property
     def channels(self) -> Array:
         """Which channels each receiver has data on, as [receiver, (E, B), axis]."""
-        present = np.zeros((len(self.receivers), len(ALL_CHANNELS)), bool)
+        present = np.zeros((len(self.receivers), len(CHANNEL_LABELS)), bool)
         present[self.data.receiver, self.data.channel] = True
         return present[:, : len(CHANNELS)].reshape(-1, 2, 3)
 
@@ -247,9 +309,9 @@ class Survey:
 
     @property
     def places(self) -> Array:
-        """The receivers and then each datum's source, as [place, (easting, northing)]."""
-        both = self.receivers, self.data.source
-        return np.concatenate([np.c_[part.easting, part.northing] for part in both])
+        """The receivers, each datum's source and any tracks, as [place, (easting, northing)]."""
+        both = (np.c_[part.easting, part.northing] for part in (self.receivers, self.data.source))
+        return np.concatenate([*both, self.data.track[self.data.towed, :2]])
 
     @property
     def bounds(self) -> Array:
