@@ -28,6 +28,7 @@ _LEVEL = 1e-3  # a slope that needs no such steps
 _FREE_REFINEMENT = 2.5  # of the sea's layers above the window
 _FREE_GROWTH_DOWN, _FREE_GROWTH_UP = 0.04, 0.1
 _NARROW = 0.05  # Dipoles within this share of the longest offset of an axis form a single line.
+_FOCUS = 4  # of the finest cells, within which foci count as one
 _SIDES = np.array([-1, 1])
 
 
@@ -38,6 +39,9 @@ class MeshDesign:
     area of the data, which is cut finely. The `reach` is the wider one in which the earth is
     resolved. Beyond it the earth continues unchanged through the padding. `near` marks the
     probes that pass near the poles, which are then a receiver's sensors.
+
+    The mesh is finest at its `foci`. That is the poles' common centre, unless `pole_of` names the
+    pole that each probe reads. The poles may then lie apart, and all of their ends are foci.
     """
 
     def __init__(
@@ -49,14 +53,17 @@ class MeshDesign:
         near: Array,
         accuracy: Accuracy,
         rock_will_change: bool,
+        pole_of: Array | None = None,
     ) -> None:
         self.earth, self.accuracy, self.rock_will_change = earth, accuracy, rock_will_change
         self.centre = poles.centre[0]
         ends = np.r_[poles.ends, probes.ends]
         self.depths = -ends[:, 2]  # of every dipole's ends
         self.floors = earth.seabed.at(*ends.T[:2])  # the seabed's depth under each of those
-        offset = np.linalg.norm(probes.centre - self.centre, axis=1)
-        clearance = np.maximum(offset - (probes.length + poles.length[0]) / 2, offset / 4)
+        self.foci = self.centre[None] if pole_of is None else np.r_[poles.centre, poles.ends]
+        read = poles[[0] if pole_of is None else pole_of]
+        offset = np.linalg.norm(probes.centre - read.centre, axis=1)
+        clearance = np.maximum(offset - (probes.length + read.length) / 2, offset / 4)
         clearance[near] = clearances(self.centre, probes[near])
         self.shortest, self.longest = max(clearance.min(), LEAST_CLEARANCE), max(offset.max(), 10.0)
         self.near_depths = -probes[near].ends[:, 2]
@@ -83,8 +90,9 @@ class MeshDesign:
         # A mesh that mirrors about its centre may have more cells, and still be quicker to solve.
         snug = self.core - centre[:, None]
         mirrored = np.abs(snug).max(axis=1, keepdims=True) * _SIDES
+        foci = (self.foci[:, :2] - centre).T
         options = [
-            list(map(self._horizontal_axis, centre, core, self.widening))
+            list(map(self._horizontal_axis, centre, core, foci, self.widening))
             for core in (snug, mirrored)
         ]
         x, y = min(options, key=lambda axes: layer_cost(*axes))
@@ -101,19 +109,21 @@ class MeshDesign:
         base = 0.0 if isinstance(rock, Layers) else float(rock.grid.depth[-1])
         return max(base, float(self.floors.max()) + self.accuracy.depth_held * self.longest)
 
-    def _horizontal_axis(self, centre: float, core: Array, widening: float) -> Axis:
+    def _horizontal_axis(self, centre: float, core: Array, foci: Array, widening: float) -> Axis:
         """Return smoothly varying cells, a multiple of LANES of them, with a node at the centre.
 
-        `core` holds the ends of the finely cut part, as distances from the centre.
+        `core` holds the ends of the finely cut part, and like the `foci` counts from the centre.
         """
         accuracy = self.accuracy
         largest = min(self.rock_skin, self.longest / 4) / accuracy.per_skin_depth
         smallest = min(min(self.shortest, 2 * self.water_skin) / accuracy.per_offset, largest)
+        foci = _FOCUS * smallest * np.unique(np.round(foci / (_FOCUS * smallest)))
 
         def sizes(places: Array) -> Array:
             inside = np.abs(places.clip(*core))
             outside = np.abs(places) - inside
-            near = _hypot(smallest, accuracy.growth * inside)
+            near = _hypot(smallest, accuracy.growth * (places.clip(*core) - foci[:, None]))
+            near = near[0] if len(foci) == 1 else np.sum(near**-6, axis=0) ** (-1 / 6)
             # Many skin depths out, only what decays slowly is left.
             far = largest * np.maximum(1, inside / (8 * self.rock_skin))
             # The first root makes a smooth minimum of the two, and the second a smooth maximum.
@@ -146,6 +156,7 @@ class MeshDesign:
         in_rock = min(rock, self.longest / 3) / accuracy.per_rock_skin_depth
         seen = bottom + min(self.longest / 3, 4 * rock)
         for_near_probes = self._near_sizes()
+        lowest, highest = self.foci[:, 2].min(), self.foci[:, 2].max()
 
         def sizes(depth: Array) -> Array:
             under, over, air = (depth - bottom).clip(0), (top - depth).clip(0), (-depth).clip(0)
@@ -162,7 +173,8 @@ class MeshDesign:
             else:
                 size += accuracy.growth * np.minimum(over, top)
                 size += accuracy.padding_growth * air
-            near = at_centre + 2 * accuracy.growth * np.abs(depth + self.centre[2])
+            from_foci = np.abs(depth + np.clip(-depth, lowest, highest))
+            near = at_centre + 2 * accuracy.growth * from_foci
             return np.minimum(np.minimum(size, near), for_near_probes(depth))
 
         return sizes, seen
