@@ -16,11 +16,12 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.errors import InputError
-from inversion3d.formats.emdata_blocks import Entries, field_value
-from inversion3d.formats.emdata_dipoles import Dipoles, read_dipoles
-from inversion3d.formats.emdata_rows import DataRows
+from inversion3d.formats.emdata_blocks import Entries
+from inversion3d.formats.emdata_dipoles import VERSIONS, Dipoles, read_dipoles
+from inversion3d.formats.emdata_mt import read_mt_rows
+from inversion3d.formats.emdata_rows import DataBlock, DataRows
 from inversion3d.formats.left_out import LeftOut, in_brackets
-from inversion3d.formats.missing import is_missing
+from inversion3d.formats.mt_surveys import MT_ROWS, OnlyMagnetotelluricError, holding
 from inversion3d.formats.sensors import (
     Sensors,
     assemble,
@@ -28,40 +29,74 @@ from inversion3d.formats.sensors import (
     places_of,
     wires_between,
 )
-from inversion3d.formats.text import finite_numbers, quoted
+from inversion3d.formats.text import quoted
 from inversion3d.survey.grouping import first_rows, labels
 from inversion3d.survey.rotation import ANGLES, receiver_axes
 from inversion3d.survey.survey import CHANNELS, Data, Receivers, Survey
 
 log = logging.getLogger(__name__)
 
-# How many numbers follow the angles in each version's rows: a length, then a calibration flag
-_EXTRA_NUMBERS = {"2.0": 0, "2.1": 0, "2.2": 1, "2.3": 2}
 _FIRST_MAGNETIC = CHANNELS.index("Bx")
 
 
 def read_emdata(entries: Entries) -> tuple[Survey, LeftOut]:
-    """Return the survey, and how many of the file's rows are left out, by reason."""
-    place, version = entries.setting("format", "")
-    extra = _EXTRA_NUMBERS.get(version.partition("_")[2])
-    if extra is None:
-        raise InputError(f"{place}: format {quoted(version)} is not EMData 2.0 to 2.3")
+    """Return the survey, and how many of the file's rows are left out, by reason.
+
+    It has the MT data too, if the entries were split with `magnetotellurics`.
+    """
+    place, title = entries.setting("format", "")
+    version = title.partition("_")[2]
+    if version not in VERSIONS:
+        raise InputError(f"{place}: format {quoted(title)} is not EMData 2.0 to 2.3")
     phases = _choice(entries, "phase convention", "lag", "lead")
     reciprocal = _choice(entries, "reciprocity used", "no", "yes") == "yes"
 
-    frequencies, dipoles = _frequencies(entries), read_dipoles(entries, extra)
-    counts = {
-        "frequency": len(frequencies),
-        "transmitter": len(dipoles.wires),
-        "receiver": len(dipoles.receivers),
+    frequencies, dipoles = entries.frequencies("csem frequencies"), read_dipoles(entries, version)
+    counts = [
+        ("frequency", len(frequencies)),
+        ("transmitter", len(dipoles.wires)),
+        ("receiver", len(dipoles.receivers)),
+    ]
+    csem, natural, direct = DataBlock.taken_from(entries, title.startswith("emresp")).by_method()
+    left_out = {
+        "rows beyond the declared count": entries.surplus.pop("data", 0),
+        "direct-current rows": direct,
     }
-    rows = DataRows(entries, version.startswith("emresp"), counts)
+    rows = DataRows(entries.path, csem, counts)
+    del csem  # Rows that are left out then free their memory.
+    mt = None
+    if entries.magnetotellurics and len(natural.lines):
+        mt, unusable = read_mt_rows(entries, natural, version)
+        mt = replace(mt, crs=_zone(entries)) if len(mt.data) else None
+        left_out |= unusable
+    else:
+        left_out[MT_ROWS] = len(natural.lines)
     entries.note_strays()
     _drop_unusable(rows, dipoles, reciprocal)
+    survey = _csem_survey(entries, rows, frequencies, dipoles, phases, reciprocal)
+    left_out = {reason: count for reason, count in (left_out | rows.left_out).items() if count}
+    if survey is not None:
+        return replace(survey, mt=mt), left_out
+    if mt is not None:
+        return holding(mt), left_out
+    if MT_ROWS in left_out:
+        raise OnlyMagnetotelluricError(entries.path, left_out)
+    kinds = "CSEM or MT" if len(natural.lines) else "CSEM"
+    raise InputError(f"{entries.path}: the survey is empty: no {kinds} data{in_brackets(left_out)}")
+
+
+def _csem_survey(
+    entries: Entries,
+    rows: DataRows,
+    frequencies: Array,
+    dipoles: Dipoles,
+    phases: str,
+    reciprocal: bool,
+) -> Survey | None:
+    """Return the survey that the CSEM rows make, or None if they hold no datum."""
     first, value, std, alone = rows.paired()
     if not len(first):
-        cause = f"no CSEM data{in_brackets(rows.left_out)}"
-        raise InputError(f"{entries.path}: the survey is empty: {cause}")
+        return None
     frequency, source, receiver = rows.numbers[first].T
     data = Data(
         receiver=receiver,
@@ -84,7 +119,7 @@ def read_emdata(entries: Entries) -> tuple[Survey, LeftOut]:
         receivers = dipoles.receivers
         note_long_sensors(entries.path, dipoles.of_receivers.length[receiver[~data.magnetic]])
     # Selecting every datum drops the receivers that have none.
-    return Survey(receivers, data, _zone(entries)).select(np.arange(len(data))), rows.left_out
+    return Survey(receivers, data, _zone(entries)).select(np.arange(len(data)))
 
 
 def _choice(entries: Entries, name: str, default: str, other: str) -> str:
@@ -101,24 +136,6 @@ def _zone(entries: Entries) -> str:
     return f"UTM zone {found[1]}{found[2].upper()}" if found and int(found[1]) <= 60 else ""
 
 
-def _frequencies(entries: Entries) -> Array:
-    """Return the frequencies. A row may hold several, or words after its one."""
-    rows = entries.rows("csem frequencies")
-    one_each = len(rows) == entries.declared("csem frequencies")
-    frequencies = []
-    for place, words in rows:
-        # A second number in a full block is still read, so that the count is seen to be wrong.
-        remark = one_each and len(words) > 1 and field_value(words[1]) is None
-        numbers = finite_numbers(words[:1] if remark else words, place)
-        if (missing := is_missing(np.array(numbers))).any():
-            raise InputError(f"{place}: {quoted(words[missing.argmax()])} marks a missing number")
-        if min(numbers) <= 0:
-            raise InputError(f"{place}: the frequency {min(numbers):g} is not positive")
-        frequencies += numbers
-    entries.check_count("csem frequencies", len(frequencies))
-    return np.array(frequencies)
-
-
 def _drop_unusable(rows: DataRows, dipoles: Dipoles, reciprocal: bool) -> None:
     """Leave out the rows whose true source is no electric wire, or whose geometry is not known."""
     of_receivers = dipoles.of_receivers
@@ -129,11 +146,8 @@ def _drop_unusable(rows: DataRows, dipoles: Dipoles, reciprocal: bool) -> None:
         of_receivers = replace(of_receivers, lost=of_receivers.lost | aimless)
     else:
         rows.drop(~dipoles.electric[rows.numbers[:, 1]], "rows from magnetic sources")
-    for column, kind, listed in (1, "transmitter", dipoles.of_wires), (2, "receiver", of_receivers):
-        number = rows.numbers[:, column]
-        if (lost := listed.lost[number]).any():
-            first = f"the first on line {listed.line[number[lost]].min()}"
-            rows.drop(lost, f"rows of a {kind} that lacks a number ({first})")
+    rows.drop_lost(1, "transmitter", dipoles.of_wires.lost, dipoles.of_wires.line)
+    rows.drop_lost(2, "receiver", of_receivers.lost, of_receivers.line)
 
 
 def _exchanged(

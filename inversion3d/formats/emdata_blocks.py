@@ -14,14 +14,15 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.errors import InputError
-from inversion3d.formats.missing import is_missing_word
-from inversion3d.formats.text import line_end, parse_number, quoted
+from inversion3d.formats.missing import is_missing, is_missing_word
+from inversion3d.formats.text import finite_numbers, line_end, parse_number, quoted
 
 log = logging.getLogger(__name__)
 
 _SETTINGS = "format", "phase convention", "reciprocity used", "utm"
 _COUNTED = "csem frequencies", "transmitters", "csem receivers", "data"
-_NAMES = "csem receiver names"
+_MT_COUNTED = "mt frequencies", "mt receivers"
+_NAMES = {"csem receiver names": "csem receivers", "mt receiver names": "mt receivers"}
 _SPELLINGS = {
     "phase": "phase convention",
     "reciprocity": "reciprocity used",
@@ -49,8 +50,9 @@ def is_emdata(text: str) -> bool:
 class Entries:
     """The entries of an EMData file, by their usual names in lower case."""
 
-    def __init__(self, path: Path, text: str) -> None:
+    def __init__(self, path: Path, text: str, magnetotellurics: bool = False) -> None:
         self.path = path
+        self.magnetotellurics = magnetotellurics  # whether the MT blocks are kept
         self.comments = "\n".join(_COMMENT.findall(text))
         self.values: dict[str, tuple[int, str]] = {}  # the line, and what follows the colon
         self.blocks: dict[str, str] = {}  # the text from the end of that line to the next entry
@@ -71,9 +73,10 @@ class Entries:
     def _add(self, line: int, entry: str, block: str) -> None:
         title, value = (part.strip() for part in entry.split(":", 1))
         name = _usual_name(title, value)
-        if _OTHER_METHODS.match(name):
+        wanted = self.magnetotellurics and name in (*_MT_COUNTED, *_NAMES)
+        if _OTHER_METHODS.match(name) and not wanted:
             return
-        if name not in (*_SETTINGS, *_COUNTED, _NAMES):
+        if name not in (*_SETTINGS, *_COUNTED, *_MT_COUNTED, *_NAMES):
             self._unknown.setdefault(name, line)
             self._pass_over(line, entry + block)
             return
@@ -141,14 +144,14 @@ class Entries:
         if name not in self.blocks:
             return
         text, first, start = self.blocks[name], self.values[name][0], 0
-        wanted = self.declared("csem receivers" if name == _NAMES else name)
+        wanted = self.declared(_NAMES.get(name, name))
         self.surplus.pop(name, None)
         while start < len(text):
             end = line_end(text, start + _CHUNK)
             lines = text[start:end].split("\n")
             rows = []
             for k, line in enumerate(map(str.lstrip, lines)):
-                if line[:1].isdigit() or (line and (name == _NAMES or _is_row(line))):
+                if line[:1].isdigit() or (line and (name in _NAMES or _is_row(line))):
                     rows.append(k)
                 elif line:
                     self._strays[first + k] = line.rstrip()
@@ -163,6 +166,25 @@ class Entries:
         """Return the place and the words of each row of a block."""
         chunks = (zip(numbers, lines, strict=True) for numbers, lines in self._chunks(name))
         return [(self.place(number), _words(line)) for chunk in chunks for number, line in chunk]
+
+    def frequencies(self, name: str) -> Array:
+        """Return a block's frequencies. A row may hold several, or words after its one."""
+        rows = self.rows(name)
+        one_each = len(rows) == self.declared(name)
+        frequencies = []
+        for place, words in rows:
+            # A second number in a full block is still read, so that the count is seen to be wrong.
+            remark = one_each and len(words) > 1 and field_value(words[1]) is None
+            numbers = finite_numbers(words[:1] if remark else words, place)
+            if (missing := is_missing(np.array(numbers))).any():
+                raise InputError(
+                    f"{place}: {quoted(words[missing.argmax()])} marks a missing number"
+                )
+            if min(numbers) <= 0:
+                raise InputError(f"{place}: the frequency {min(numbers):g} is not positive")
+            frequencies += numbers
+        self.check_count(name, len(frequencies))
+        return np.array(frequencies)
 
     def width(self, name: str) -> int:
         """Return the most fields that any of a block's first rows has."""

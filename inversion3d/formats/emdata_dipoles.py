@@ -18,8 +18,13 @@ from inversion3d.survey.survey import Columns, Receivers, Sources
 log = logging.getLogger(__name__)
 
 NO_HEADING = "heading unknown for receiver"  # a comment of our own, since the format has no blank
+NO_MT_HEADING = "heading unknown for MT receiver"
 
-_TRANSMITTERS, _RECEIVERS = "transmitters", "csem receivers"
+# How many numbers follow the angles in each version's CSEM rows: a length, then a calibration flag
+VERSIONS = {"2.0": 0, "2.1": 0, "2.2": 1, "2.3": 2}
+# Those of an MT receiver: from 2.1 a flag for static shifts, and from 2.2 a length before it
+_MT_EXTRA = {"2.0": 0, "2.1": 1, "2.2": 2, "2.3": 2}
+_TRANSMITTERS, _RECEIVERS, _MT_RECEIVERS = "transmitters", "csem receivers", "mt receivers"
 _PLACE, _ANGLES = slice(3), slice(3, 6)  # a row's columns
 
 
@@ -45,31 +50,50 @@ class Dipoles:
     of_receivers: Listed
 
 
-def read_dipoles(entries: Entries, extra: int) -> Dipoles:
+def read_dipoles(entries: Entries, version: str) -> Dipoles:
     """Return the transmitters and the receivers.
 
     A transmitter's row holds x, y, z, azimuth and dip, and a receiver's x, y, z, heading, pitch and
     roll. Then come the version's `extra` numbers, a transmitter's kind, and a name.
     """
+    extra = VERSIONS[version]
     tx_lines, tx = _table(entries, _TRANSMITTERS, 5, extra)
-    rx_lines, rx = _table(entries, _RECEIVERS, 6, _stated_extra(entries, extra))
+    rx_lines, rx = _table(entries, _RECEIVERS, 6, _stated_extra(entries, _RECEIVERS, extra))
     tx_lost, rx_lost = unplaced(entries.path, tx[:, :6], rx[:, _PLACE])
     tx_words = [words[5 + extra :] for _, words in entries.rows(_TRANSMITTERS)]
     electric = _electric(entries, tx_lines, tx_words)
     tx_names = _distinct([words[1:] for words in tx_words])
     wires = Sources(*_on_map(entries, tx), *tx[:, 4:6].T)
 
-    titles = [words for _, words in entries.rows("csem receiver names")]
-    if len(titles) != len(rx):
-        if titles:
-            place = entries.setting("csem receiver names", "")[0]
-            log.warning(f"{place}: {len(titles)} names for {len(rx)} receivers are passed over")
-        titles = [words[6 + extra :] for _, words in entries.rows(_RECEIVERS)]
-    receivers = _receivers(entries, rx_lines, rx, _distinct(titles))
+    receivers = _receivers(entries, rx_lines, rx, _names(entries, _RECEIVERS, extra), NO_HEADING)
     of_wires = Listed(tx_names, tx_lines, tx[:, 5], tx[:, 6] != 0, tx_lost)
     rx_lost |= is_missing(rx[:, 6])
     of_receivers = Listed(receivers.name, rx_lines, rx[:, 6], rx[:, 7] != 0, rx_lost)
     return Dipoles(wires, electric, of_wires, receivers, of_receivers)
+
+
+def read_mt_receivers(entries: Entries, version: str) -> tuple[Receivers, Listed]:
+    """Return the MT receivers. Those that are `calibrated` ask for a static shift to be solved."""
+    extra = _MT_EXTRA[version]
+    lines, rx = _table(entries, _MT_RECEIVERS, 6, _stated_extra(entries, _MT_RECEIVERS, extra))
+    if extra == 1:
+        rx[:, 6:] = rx[:, [7, 6]]
+    lost = unplaced(entries.path, rx[:, _PLACE])[0] | is_missing(rx[:, 6])
+    names = _names(entries, _MT_RECEIVERS, extra)
+    receivers = _receivers(entries, lines, rx, names, NO_MT_HEADING)
+    return receivers, Listed(names, lines, rx[:, 6], rx[:, 7] != 0, lost)
+
+
+def _names(entries: Entries, block: str, extra: int) -> Array:
+    """Return the names of a block's receivers, from a block of their own or else from its rows."""
+    rows, names_block = entries.rows(block), f"{block.removesuffix('s')} names"
+    titles = [words for _, words in entries.rows(names_block)]
+    if len(titles) != len(rows):
+        if titles:
+            place = entries.setting(names_block, "")[0]
+            log.warning(f"{place}: {len(titles)} names for {len(rows)} receivers are passed over")
+        titles = [words[6 + extra :] for _, words in rows]
+    return _distinct(titles)
 
 
 def _table(entries: Entries, block: str, leading: int, extra: int) -> tuple[Array, Array]:
@@ -83,9 +107,9 @@ def _table(entries: Entries, block: str, leading: int, extra: int) -> tuple[Arra
     return lines, table
 
 
-def _stated_extra(entries: Entries, extra: int) -> int:
+def _stated_extra(entries: Entries, block: str, extra: int) -> int:
     """Return how many of the version's `extra` numbers the receivers have. All may lack some."""
-    rows = entries.rows(_RECEIVERS)
+    rows = entries.rows(block)
     stated = (sum(field_value(w) is not None for w in words[6 : 6 + extra]) for _, words in rows)
     most = max(stated, default=extra)
     if most < extra:
@@ -116,15 +140,15 @@ def _distinct(titles: list[list[str]]) -> Array:
     return np.array(names, object)
 
 
-def _receivers(entries: Entries, lines: Array, table: Array, names: Array) -> Receivers:
-    """Return the receivers of a table, with NaN for each angle that is missing."""
+def _receivers(entries: Entries, lines: Array, table: Array, names: Array, mark: str) -> Receivers:
+    """Return a table's receivers, with NaN for each angle that is missing or has the `mark`."""
     missing = is_missing(table[:, _ANGLES])
     if missing.any():
         place = entries.place(lines[missing.any(axis=1).argmax()])
         log.warning(f"{place}: {missing.sum():,} missing angles of receivers are taken as unknown")
         table[:, _ANGLES][missing] = np.nan
     easting, northing, depth, heading = _on_map(entries, table)
-    marked = set(re.findall(rf"{NO_HEADING} (\d+)", entries.comments))
+    marked = set(re.findall(rf"{mark} (\d+)", entries.comments))
     unknown = np.array([str(k + 1) in marked for k in range(len(names))], bool)
     heading[unknown & (table[:, 3] == 0)] = np.nan
     return Receivers.placed(names, easting, northing, depth, heading % 360, *table.T[4:6])

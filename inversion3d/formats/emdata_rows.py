@@ -1,6 +1,8 @@
 """The data block of an EMData file, in which each row is one real part of a datum."""
 
 import logging
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -10,11 +12,11 @@ from inversion3d.formats.emdata_blocks import Entries
 from inversion3d.formats.left_out import LeftOut, note_unequal_errors
 from inversion3d.formats.missing import is_missing
 from inversion3d.survey.grouping import labels, repeats
-from inversion3d.survey.survey import CHANNELS
+from inversion3d.survey.survey import ALL_CHANNELS, CHANNELS
 
 log = logging.getLogger(__name__)
 
-_QUANTITIES = REAL, IMAG, AMPLITUDE, _PHASE, _LOG = range(5)  # _LOG is log10 of the amplitude
+_QUANTITIES = REAL, IMAG, AMPLITUDE, PHASE, LOG = range(5)  # LOG is log10 of the amplitude
 # The format's type codes: [quantity, channel of ALL_CHANNELS], with 0 where it has none
 TYPE_CODES = np.array(
     [
@@ -26,8 +28,36 @@ TYPE_CODES = np.array(
     ]
 )
 _MT_TYPES, _DC_TYPES = range(100, 200), range(200, 300)
-_TYPE, _FREQUENCY, _SOURCE, _RECEIVER, _DATUM, _ERROR, _RESPONSE = range(7)  # a row's columns
+TYPE, _FREQUENCY, SOURCE, RECEIVER, _DATUM, ERROR, _RESPONSE = range(7)  # a row's columns
 _RESPONSE_WIDTH = 8  # with the residual
+_ELLIPSES = range(len(CHANNELS), len(ALL_CHANNELS))
+
+
+@dataclass(frozen=True, eq=False)
+class DataBlock:
+    """Rows of the data block, as they stand in the file."""
+
+    lines: Array
+    table: Array  # [row, column]
+    responses: bool  # whether the values to read are MARE2DEM's responses
+
+    @classmethod
+    def taken_from(cls, entries: Entries, responses: bool) -> "DataBlock":
+        """Take the data block out of `entries`, since its text is larger than its numbers."""
+        # The residual is read only so that a blank field cannot make it pass for the response.
+        width = np.clip(entries.width("data"), 7, _RESPONSE_WIDTH) if responses else 6
+        lines, table = entries.numbers("data", int(width))
+        entries.blocks.pop("data", None)
+        return cls(lines, table, responses)
+
+    def select(self, keep: Array) -> "DataBlock":
+        """Return the rows that a mask marks."""
+        return self if keep.all() else DataBlock(self.lines[keep], self.table[keep], self.responses)
+
+    def by_method(self) -> tuple["DataBlock", "DataBlock", int]:
+        """Return the CSEM rows, the MT rows, and the count of direct-current rows."""
+        mt, dc = (np.isin(self.table[:, TYPE], types) for types in (_MT_TYPES, _DC_TYPES))
+        return self.select(~mt & ~dc), self.select(mt), int(dc.sum())
 
 
 class DataRows:
@@ -37,50 +67,43 @@ class DataRows:
     receiver, counted from 0. A file made for a forward run has zeros for its values and its errors.
     """
 
-    def __init__(self, entries: Entries, responses: bool, counts: dict[str, int]) -> None:
-        """Take the data block out of `entries`, given the `counts` of what its rows number."""
-        self._path = entries.path
-        self._value = _RESPONSE if responses else _DATUM
-        # The residual is read only so that a blank field cannot make it pass for the response.
-        width = np.clip(entries.width("data"), 7, _RESPONSE_WIDTH) if responses else 6
-        self.lines, table = entries.numbers("data", int(width))
-        entries.blocks.pop("data", None)  # Its text is larger than its numbers.
-        self.left_out: LeftOut = {}
-        if surplus := entries.surplus.pop("data", 0):
-            self.left_out["rows beyond the declared count"] = surplus
-        self._table = table
-        self.channel, self._quantity = np.zeros((2, len(table)), int)
-        self.drop(np.isin(self._table[:, _TYPE], _DC_TYPES), "direct-current rows")
-        self.drop(np.isin(self._table[:, _TYPE], _MT_TYPES), "magnetotelluric rows")
+    codes = TYPE_CODES
 
-        codes = TYPE_CODES[TYPE_CODES > 0]
-        self._refuse(~np.isin(self._table[:, _TYPE], codes), "unknown data type {:g}", _TYPE)
+    def __init__(self, path: Path, block: DataBlock, counts: list[tuple[str, int]]) -> None:
+        """Check a block, given the names and `counts` of the three things that its rows number."""
+        self._path = path
+        self._value = _RESPONSE if block.responses else _DATUM
+        self.lines, self._table = block.lines, block.table
+        self.left_out: LeftOut = {}
+
+        codes = self.codes[self.codes > 0]
+        self._refuse(~np.isin(self._table[:, TYPE], codes), "unknown data type {:g}", TYPE)
         meaning = np.zeros((codes.max() + 1, 2), int)
-        meaning[codes] = np.argwhere(TYPE_CODES)
-        self._quantity, self.channel = meaning[self._table[:, _TYPE].astype(int)].T
+        meaning[codes] = np.argwhere(self.codes)
+        self._quantity, self.channel = meaning[self._table[:, TYPE].astype(int)].T
         self._check_numbers(counts)
-        self._check_values(responses)
+        self._check_values(block.responses)
 
     @property
     def numbers(self) -> Array:
         """Each row's frequency, transmitter and receiver, as [row, 3]."""
         return self._table[:, _FREQUENCY:_DATUM].astype(int) - 1
 
-    def _check_numbers(self, counts: dict[str, int]) -> None:
+    def _check_numbers(self, counts: list[tuple[str, int]]) -> None:
         """Refuse a row that numbers what the file does not list."""
-        if (unstated := self._table[:, _SOURCE] == 0).any():
-            self._table[unstated, _SOURCE] = self._table[unstated, _RECEIVER]
+        if (unstated := self._table[:, SOURCE] == 0).any():
+            self._table[unstated, SOURCE] = self._table[unstated, RECEIVER]
             log.warning(
                 f"{self._path}: line {self.lines[unstated.argmax()]}: in {unstated.sum():,} rows,"
                 " transmitter 0 is taken for the one with the receiver's number, as in MARE2DEM"
             )
-        for column, (name, count) in enumerate(counts.items(), _FREQUENCY):
+        for column, (name, count) in enumerate(counts, _FREQUENCY):
             bad = ~np.isin(self._table[:, column], 1 + np.arange(count))
             self._refuse(bad, f"{name} {{:g}} is not among the file's {count}", column)
 
     def _check_values(self, responses: bool) -> None:
         """Make NaN of the value of each row that lacks a number, and refuse impossible ones."""
-        value, error = self._table[:, self._value], self._table[:, _ERROR]
+        value, error = self._table[:, self._value], self._table[:, ERROR]
         if len(error) and is_missing(error).all():
             log.warning("%s: every standard error is missing, so the data have no std", self._path)
             error[:] = 0
@@ -89,10 +112,10 @@ class DataRows:
         value[missing] = error[missing] = np.nan
         self._has_values = responses or value[~missing].any() or missing.all()
         bad = error[~missing].any() & (error <= 0)
-        self._refuse(bad, "the standard error {:g} is not positive", _ERROR)
-        is_size = (self._quantity == AMPLITUDE) | (self.channel >= len(CHANNELS))
-        bad = (is_size & (value < 0)) | ((self._quantity == _LOG) & (np.abs(value) > 100))
-        self._refuse(bad, "{:g} cannot be a value of type {:g}", self._value, _TYPE)
+        self._refuse(bad, "the standard error {:g} is not positive", ERROR)
+        is_size = (self._quantity == AMPLITUDE) | np.isin(self.channel, _ELLIPSES)
+        bad = (is_size & (value < 0)) | ((self._quantity == LOG) & (np.abs(value) > 100))
+        self._refuse(bad, "{:g} cannot be a value of type {:g}", self._value, TYPE)
 
     def drop(self, out: Array, reason: str) -> None:
         """Leave these rows out, and count them."""
@@ -100,6 +123,13 @@ class DataRows:
             self.left_out[reason] = int(out.sum())
             self._table, self.lines = self._table[~out], self.lines[~out]
             self._quantity, self.channel = self._quantity[~out], self.channel[~out]
+
+    def drop_lost(self, column: int, kind: str, lost: Array, lines: Array) -> None:
+        """Leave out the rows whose transmitter or receiver, in a column of `numbers`, is `lost`."""
+        number = self.numbers[:, column]
+        if (out := lost[number]).any():
+            first = f"the first on line {lines[number[out]].min()}"
+            self.drop(out, f"rows of a {kind} that lacks a number ({first})")
 
     def _refuse(self, bad: Array, cause: str, *columns: int) -> None:
         """Raise for the first bad row, with its entries of `columns` formatted into the cause."""
@@ -137,15 +167,15 @@ class DataRows:
         if not self._has_values:
             unknown = np.full(len(first), complex(np.nan, np.nan))
             return first, unknown, unknown.real, np.zeros(len(first), bool)
-        values, errors = (np.append(self._table[:, k], 0)[rows] for k in (self._value, _ERROR))
-        ellipse = self.channel[first] >= len(CHANNELS)
-        cartesian, sized = has[REAL] & (has[IMAG] | ellipse), has[AMPLITUDE] | has[_LOG]
-        alone = sized & ~has[_PHASE] & ~cartesian
+        values, errors = (np.append(self._table[:, k], 0)[rows] for k in (self._value, ERROR))
+        ellipse = np.isin(self.channel[first], _ELLIPSES)
+        cartesian, sized = has[REAL] & (has[IMAG] | ellipse), has[AMPLITUDE] | has[LOG]
+        alone = sized & ~has[PHASE] & ~cartesian
         parts = np.where(ellipse | alone, 1, 2)
-        size = np.where(has[_LOG], 10 ** values[_LOG], values[AMPLITUDE])
-        size_error = np.where(has[_LOG], size * np.log(10) * errors[_LOG], errors[AMPLITUDE])
-        polar = size * np.exp(1j * np.radians(values[_PHASE]))
-        polar_errors = size_error, size * np.radians(errors[_PHASE])
+        size = np.where(has[LOG], 10 ** values[LOG], values[AMPLITUDE])
+        size_error = np.where(has[LOG], size * np.log(10) * errors[LOG], errors[AMPLITUDE])
+        polar = size * np.exp(1j * np.radians(values[PHASE]))
+        polar_errors = size_error, size * np.radians(errors[PHASE])
         value = np.where(cartesian, values[REAL] + 1j * values[IMAG], polar)
         both = np.where(cartesian, errors[[REAL, IMAG]], polar_errors)
         error = np.hypot(*both)

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -22,6 +23,7 @@ from inversion3d.formats.emgs import read_emgs
 from inversion3d.formats.in_memory import InMemory, Source
 from inversion3d.formats.left_out import LeftOut
 from inversion3d.formats.limits import checked_archive
+from inversion3d.formats.mt_surveys import MT_ROWS, OnlyMagnetotelluricError, holding
 from inversion3d.formats.netcdf import is_netcdf, read_netcdf
 from inversion3d.formats.sensors import places_of
 from inversion3d.formats.survey_table import holds_survey, read_survey_frame, read_survey_table
@@ -48,38 +50,69 @@ _NAME_A_CODE_PAGE = "save it as UTF-8, or name its code page (survey.encoding, o
 _FARTHEST = 1e9  # m, or Hz: beyond any survey, and far from overflow
 
 
-def read_surveys(sources: Sequence[Source], encoding: str | None = None) -> tuple[Survey, LeftOut]:
+def read_surveys(
+    sources: Sequence[Source], encoding: str | None = None, magnetotellurics: bool = False
+) -> tuple[Survey, LeftOut]:
     """Read and join the parts of one survey, as `read_survey` reads one. Some may be empty."""
     surveys: dict[str, Survey] = {}
+    natural: dict[str, Survey] = {}
     left_out = Counter[str]()
     for number, source in enumerate(sources, 1):
-        survey, unusable = read_survey(source, encoding)
+        try:
+            survey, unusable = read_survey(source, encoding, magnetotellurics)
+        except OnlyMagnetotelluricError as error:
+            left_out.update(error.left_out)
+            continue
         left_out.update(unusable)
         name = str(source)
-        if isinstance(source, InMemory) and name in surveys:
+        if isinstance(source, InMemory) and name in surveys | natural:
             name += f" (part {number})"
+        if survey.mt is not None:
+            natural[name] = survey.mt
         if len(survey.data):
             surveys[name] = survey
-        elif len(sources) > 1:
+        elif len(sources) > 1 and survey.mt is None:
             log.warning("%s: holds no datum that can be used", source)
-    if not surveys:
+    if not surveys and not natural:
+        if MT_ROWS in left_out:
+            raise OnlyMagnetotelluricError(sources[0], dict(left_out))
         reasons = ", ".join(f"{count:,} data are {reason}" for reason, count in left_out.items())
         raise InputError(f"{sources[0]}: the survey is empty: {reasons}")
+    mt = _joined(natural) if natural else None
+    if mt is not None and not surveys:
+        return holding(mt), dict(left_out)
+    return replace(_joined(surveys), mt=mt), dict(left_out)
+
+
+def _joined(surveys: dict[str, Survey]) -> Survey:
     if len(surveys) == 1:
-        return surveys.popitem()[1], dict(left_out)
+        return next(iter(surveys.values()))
     survey, notes = join(surveys)
     for note in notes:
         log.warning("%s", note)
-    return survey, dict(left_out)
+    return survey
 
 
-def read_survey(source: Source, encoding: str | None = None) -> tuple[Survey, LeftOut]:
-    """Return the survey in a file or a DataFrame, and how many data cannot be used, by reason."""
+def read_survey(
+    source: Source, encoding: str | None = None, magnetotellurics: bool = False
+) -> tuple[Survey, LeftOut]:
+    """Return the survey in a file or a DataFrame, and how many data cannot be used, by reason.
+
+    With `magnetotellurics`, any MT data are in its `mt`. Otherwise they are left out.
+    """
     with np.errstate(all="ignore"):
         if isinstance(source, InMemory):
             survey, left_out = read_survey_frame(source)
         else:
-            survey, left_out = _read_file(source, encoding)
+            survey, left_out = _read_file(source, encoding, magnetotellurics)
+    _check(source, survey)
+    if survey.mt is not None:
+        _check(source, survey.mt)
+    return survey, left_out
+
+
+def _check(source: Source, survey: Survey) -> None:
+    """Refuse numbers that are far too large, and note what is unusual in the data."""
     data, place = survey.data, places_of(survey.receivers)
     sound = (np.abs(place).max(axis=1) < _FARTHEST)[data.receiver] & ~np.isinf(data.value)
     for column in *vars(data.source).values(), data.frequency:
@@ -90,7 +123,6 @@ def read_survey(source: Source, encoding: str | None = None) -> tuple[Survey, Le
     repeat = "repeat earlier ones exactly; they are kept, and so count more than once in a fit"
     _note(source, survey, _repeated(survey), repeat)
     _note(source, survey, data.amplitude_only, "have no phase, and are taken as amplitudes alone")
-    return survey, left_out
 
 
 def _repeated(survey: Survey) -> Array:
@@ -123,7 +155,7 @@ def place_of(source: Source, survey: Survey, row: int) -> str:
     return f"{source}: {row_name(source, line)}"
 
 
-def _read_file(path: Path, encoding: str | None) -> tuple[Survey, LeftOut]:
+def _read_file(path: Path, encoding: str | None, magnetotellurics: bool) -> tuple[Survey, LeftOut]:
     """Tell a file's format from its content, and call the reader of that format."""
     if is_netcdf(path):
         return read_emgs(read_netcdf(path))
@@ -144,7 +176,7 @@ def _read_file(path: Path, encoding: str | None) -> tuple[Survey, LeftOut]:
             return read_emg3d(path, *emg3d_tree.read_json(path, text))
     if not is_emdata(text):
         return read_survey_table(path, text)
-    entries = Entries(path, text)
+    entries = Entries(path, text, magnetotellurics)
     del text  # The entries hold a copy.
     return read_emdata(entries)
 

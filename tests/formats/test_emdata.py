@@ -215,7 +215,7 @@ def test_reciprocity_is_undone(tmp_path, convention):
     assert survey.receivers.name.tolist() == ["N0"]
     assert survey.receivers.pose.tolist() == [[25, 0, 0, 0]]
     assert survey.data.channel.tolist() == list(range(6))
-    assert list(vars(survey.data.source[0]).values()) == [2400, 900, 960, 100, 6, 2]
+    assert list(vars(survey.data.source[0]).values()) == [2400, 900, 960, 100, 6, 2, False]
     expected = empymod_data(survey, SEA, 1000, layers((0, 1, 1)))
     np.testing.assert_allclose(survey.data.value, expected, rtol=1e-4)
 
