@@ -1,4 +1,7 @@
-"""The seabed: depths on a rectilinear grid, bilinear between them and constant outwards."""
+"""The seabed: depths on a rectilinear grid, bilinear between them and constant outwards.
+
+Where the depths are negative there is land, which is modelled as flat at sea level.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -55,7 +58,14 @@ class Seabed:
         return cls(np.zeros(1), np.zeros(1), np.full((1, 1), float(depth)))
 
     def at(self, easting: Array, northing: Array) -> Array:
-        """Return the depths at points, whose two arrays of coordinates broadcast."""
+        """Return the depths at points, whose two arrays of coordinates broadcast. Land has 0."""
+        return np.maximum(self._interpolated(easting, northing), 0.0)
+
+    def height_at(self, easting: Array, northing: Array) -> Array:
+        """Return the true heights above sea level at points. They are negative under the sea."""
+        return -self._interpolated(easting, northing)
+
+    def _interpolated(self, easting: Array, northing: Array) -> Array:
         if self.asked_in != self.knots_in:
             easting, northing = self.knots_in.from_map(*self.asked_in.to_map(easting, northing))
         west, east, u = _bracket(self.easting, easting)

@@ -8,7 +8,6 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Earth, Layers, overlap, rock_skin_depth, skin_depth
-from inversion3d.errors import InputError
 from inversion3d.modelling.accuracy import Accuracy
 from inversion3d.modelling.dipoles import VERTICAL_POINTS, Dipoles
 from inversion3d.modelling.proximity import LEAST_CLEARANCE, clearances, slope_around
@@ -18,7 +17,6 @@ from inversion3d.solver.simd import LANES
 
 Sizes = Callable[[Array], Array]  # the width that a cell should have at each place
 
-_SHALLOWEST_SEA = 1.0  # m. Rock beside air in one layer is a contrast that no iteration survives.
 _SHARP = np.log(1.5)  # a step in ln ρ that needs a node of its own
 _INTERFACE_AREA = 0.03  # the share of the data's area that such a step must cover
 _SLOPE_REFINEMENT = 3  # of the layers at the centre, where the seabed slopes
@@ -77,16 +75,9 @@ class MeshDesign:
         self.reach = self.core + _SIDES * min(self.longest, 4 * self.rock_skin + self.longest / 4)
         self.padding = accuracy.padding * np.clip(self.rock_skin, self.longest, 5 * self.longest)
 
-    def mesh(self, refuse_land: bool = True) -> Mesh:
-        """Return the mesh, which is centred on the poles. Land within reach raises InputError."""
-        seabed, centre = self.earth.seabed, self.centre[:2]
-        if refuse_land and seabed.depth_range(self.reach)[0] < _SHALLOWEST_SEA:
-            easting, northing = seabed.asked_in.to_map(*centre)
-            raise InputError(
-                f"land or a coast lies within {np.abs(self.reach.T - centre).max() / 1000:.1f} km"
-                f" of easting {easting:.0f}, northing {northing:.0f}, and only open sea is"
-                f" modelled; deepen the seabed there to at least {_SHALLOWEST_SEA:g} m"
-            )
+    def mesh(self) -> Mesh:
+        """Return the mesh, which is centred on the poles."""
+        centre = self.centre[:2]
         # A mesh that mirrors about its centre may have more cells, and still be quicker to solve.
         snug = self.core - centre[:, None]
         mirrored = np.abs(snug).max(axis=1, keepdims=True) * _SIDES

@@ -61,7 +61,7 @@ class FieldTask:
         zeros = np.zeros(len(others))
         probes = Dipoles(others, np.zeros(others.shape), zeros, zeros > 0)
         design = MeshDesign(earth, frequency, poles, probes, zeros > 0, _COARSE, True)
-        mesh = design.mesh(refuse_land=False)
+        mesh = design.mesh()
         return cls(frequency, poles, mesh, design.reach, mesh.columns(others))
 
     def solve(self, earth: Earth, lattice: Lattice) -> NodeField:

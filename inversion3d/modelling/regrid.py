@@ -198,6 +198,8 @@ class Regridding:
         wet = int(np.sum(depths[1:] >= floor.max()))  # the first layer that holds any water
         share = ((bottom[wet:] - floor) / height[wet:]).clip(0, 1)
         sea = -np.diff(self._sea_integral(depths[wet:], vertical))[:, None] / height[wet:]
+        if depths[-1] < 0 and not vertical:
+            sea = _over_shoals(sea, depths[wet:], floor)
         return rock.mix(share, sea, first=wet)
 
     def _from_cells(self, rock: ResistivityModel, dtype: type) -> list[_Chain]:
@@ -241,6 +243,22 @@ class Regridding:
 def _property(layers: Layers, vertical: bool) -> Array:
     """Return ρv or σh of each layer, which is what averages arithmetically over depth."""
     return layers.rho_v if vertical else 1 / layers.rho_h
+
+
+def _over_shoals(sea: Array, depths: Array, floor: Array) -> Array:
+    """Correct the mean σh [z, 1] of air and water, where rock takes the place of that water.
+
+    The volumes at the sea surface hold both. Over land, all that is not rock in them is air.
+    """
+    surface = int(np.sum(depths[1:] >= 0))
+    water, air = depths[surface], -depths[surface + 1]
+    if floor.min() >= water:
+        return sea
+    left = np.minimum(floor[:, 0], water)
+    sigma = (sea[surface, 0] * (water + air) - air / AIR) / water
+    sea = sea + np.zeros_like(floor)
+    sea[:, surface] = (sigma * left + air / AIR) / (left + air)
+    return sea
 
 
 def _submerged(depths: Array) -> Array:

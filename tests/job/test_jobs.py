@@ -94,13 +94,6 @@ class TestBadInput:
         with pytest.raises(InputError, match=f"survey.csv: {message}"):
             inversion3d.invert(job)
 
-    def test_land(self, job):
-        points = np.loadtxt(job.with_name("seabed.xyz"))
-        points[points[:, 1] > 6_735_000 + 6000, 2] = -20
-        np.savetxt(job.with_name("seabed.xyz"), points)
-        with pytest.raises(InputError, match=r"model.seabed: land or a coast lies within"):
-            inversion3d.forward(job, overrides={"model.rho_h": 1})
-
     def test_memory(self, job, monkeypatch):
         monkeypatch.setattr(machine, "memory", lambda: 2**29)
         with pytest.raises(InputError, match=r"needs about .* GiB of memory and has 0.5 GiB"):

@@ -1,9 +1,7 @@
 """The meshes that tasks are given."""
 
 import numpy as np
-import pytest
 
-from inversion3d import InputError
 from inversion3d.earth.model import Earth, Grid, ResistivityModel
 from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.accuracy import ACCURACY
@@ -39,8 +37,8 @@ def test_layered_rock_is_left_out_of_the_window_unless_it_will_change():
     assert changing.window.start == 0
 
 
-def test_a_coast_within_reach_is_refused_with_its_place():
+def test_a_coast_within_reach_brings_the_sea_surface_into_the_window():
     easting = np.array([0.0, 6500, 7000])
     seabed = Seabed(easting, np.zeros(1), np.array([[1000.0, 1000, 0]]))
-    with pytest.raises(InputError, match=r"coast lies within \d+\.\d km of easting 0, northing 0"):
-        mesh_for(Earth(seabed, SEA, layers((0, 1, 1))))
+    mesh = mesh_for(Earth(seabed, SEA, layers((0, 1, 1))))
+    assert mesh.z.nodes[mesh.window[-1]] == 0
