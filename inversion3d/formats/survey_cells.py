@@ -1,9 +1,11 @@
 """Reads the survey table's numbers, and decides what a missing one means in each column."""
 
 import logging
+import re
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from inversion3d.arrays import Array
 from inversion3d.formats.table import Table
@@ -12,6 +14,9 @@ log = logging.getLogger(__name__)
 
 _MORE_MARKERS = -999.0, 9999.0  # which could be an elevation or a depth, but no field or angle
 _ASTRAY = 20_000.0  # m beyond all other positions, where a marker cannot be a position
+# The words for tx_type, less any "dipole", "point" or "source"
+_ELECTRIC = "electric", "electrical", "e", "wire", "bipole", "hed", "ved"
+_MAGNETIC = "magnetic", "b", "h", "m", "loop", "coil", "hmd", "vmd"
 
 
 def note_rows(table: Table, rows: Array, what: str, outcome: str = "") -> None:
@@ -61,12 +66,38 @@ def optional(table: Table, name: str, blank: float = np.nan) -> Array:
     return values
 
 
-def wire_lengths(table: Table) -> Array:
-    """Return tx_length. A blank is a point dipole, but a marker stands for an unknown length."""
-    table.refuse(table.readings("tx_length")[1], "marks a missing value", "tx_length")
-    length = optional(table, "tx_length", 0.0)
-    table.refuse(length < 0, "is negative", "tx_length")
+def wire_lengths(table: Table, name: str, wire: Array) -> Array:
+    """Return tx_length or rx_length for the rows marked as a `wire`, and 0 for the others.
+
+    A blank is a point dipole, but a marker stands for an unknown length.
+    """
+    length = np.zeros(len(table))
+    if name in table.columns:
+        wires = table.select(wire)
+        wires.refuse(wires.readings(name)[1], "marks a missing value", name)
+        length[wire] = optional(wires, name, 0.0)
+        table.refuse(length < 0, "is negative", name)
     return length
+
+
+def note_unused(table: Table, name: str, rows: Array, owner: str, outcome: str) -> None:
+    """Tell the user if any of these rows has a number above 0 in a column that they do not use."""
+    if name in table.columns and rows.any():
+        note_rows(table, rows & (table.readings(name)[0] > 0), f"{name} for {owner}", outcome)
+
+
+def magnetic_sources(table: Table) -> Array:
+    """Mark the rows whose tx_type is magnetic. A blank is electric."""
+    if "tx_type" not in table.columns:
+        return np.zeros(len(table), bool)
+    spelling, spellings = pd.factorize(table.words("tx_type", required=False))
+    words = [re.sub(r"[\s_-]|dipole|point|source", "", word.lower()) for word in spellings]
+    blank, magnetic = (spellings == "")[spelling], np.isin(words, _MAGNETIC)[spelling]
+    known = blank | magnetic | np.isin(words, _ELECTRIC)[spelling]
+    table.refuse(~known, "is neither electric nor magnetic", "tx_type")
+    if magnetic.any():
+        note_rows(table, blank, "no tx_type", "; electric is taken")
+    return magnetic
 
 
 class Values(NamedTuple):

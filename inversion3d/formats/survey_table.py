@@ -19,12 +19,15 @@ from inversion3d.formats.left_out import LeftOut, usable
 from inversion3d.formats.spreadsheet import write_table
 from inversion3d.formats.table import Table, check_spelling
 from inversion3d.formats.text import quoted
+from inversion3d.formats.towed_rows import SAME_RECEIVER, towed_rows, tracks
 from inversion3d.formats.workbook import write_workbook
-from inversion3d.survey.rotation import POSE
+from inversion3d.survey.rotation import ANGLES, CLOCK, POSE
 from inversion3d.survey.survey import (
     ALL_CHANNELS,
+    CHANNEL_LABELS,
     ELLIPSE_CHANNELS,
     TERMS,
+    TRACK,
     Data,
     Receivers,
     Sources,
@@ -41,13 +44,12 @@ _WIRE = "tx_dip", "tx_length"  # 0 by default
 _VALUE = "real", "imag", "amplitude", "phase"
 _PHASE_WORDS = {"phase", "ph", "pha", "phi", "phs", "phz", "arg"}
 _TERMS = tuple(f"std_{name}" for name in TERMS)
-_WORDS = "receiver", "line", "channel", "crs"
+_WORDS = "receiver", "line", "channel", "crs", "tx_type"
 _REQUIRED = "receiver", *_PLACE, *_SOURCE, "frequency", "channel"
 _OPTIONAL = *_POSE, *_POSE_STD, "rx_turn", "line", *_WIRE, *_VALUE, "std", *_TERMS, "crs"
-_COLUMNS = _REQUIRED + _OPTIONAL
+_COLUMNS = *_REQUIRED, *_OPTIONAL, "rx_length", "tx_type"
 CHANNEL_NAMES = (*ALL_CHANNELS, *("H" + name[1:] for name in ALL_CHANNELS if name[0] == "B"))
 
-_SAME_RECEIVER = 0.011  # metres or degrees between the rows of one receiver
 _SAME_CLOCK = 1e-5  # s
 
 
@@ -103,15 +105,20 @@ def _with_values(table: Table, value: Array, amplitude_only: Array, crs: str) ->
     """Return the survey of a table whose rows have these values. H in A/m becomes B in T."""
     rx_easting, tx_easting = cells.coordinates(table, "easting")
     rx_northing, tx_northing = cells.coordinates(table, "northing")
-    receivers, receiver = _receivers(table, rx_easting, rx_northing)
+    place = np.array([rx_easting, rx_northing, cells.required(table, "rx_depth")])
+    loop = cells.magnetic_sources(table)
+    cells.note_unused(table, "tx_length", loop, "a magnetic source", "; it is taken as a point")
     source = Sources(
         easting=tx_easting,
         northing=tx_northing,
         depth=cells.required(table, "tx_depth"),
         azimuth=cells.required(table, "tx_azimuth"),
         dip=cells.optional(table, "tx_dip", 0.0),
-        length=cells.wire_lengths(table),
+        length=cells.wire_lengths(table, "tx_length", ~loop),
+        magnetic=loop,
     )
+    line = table.words("line", required=False)
+    receivers, receiver, track = _receivers(table, place, source, line)
     frequency = cells.required(table, "frequency")
     table.refuse(frequency <= 0, "is not positive", "frequency")
 
@@ -126,11 +133,11 @@ def _with_values(table: Table, value: Array, amplitude_only: Array, crs: str) ->
     table.refuse(std <= 0, "is not positive", "std")
     if not np.isnan(std).all():
         cells.note_rows(table, np.isnan(std), "no std")
-    line = table.words("line", required=False)
     value, terms = value * to_tesla, _terms(table, to_tesla)
     data = Data(
         receiver, line, source, frequency, channel, value, std, table.lines, terms, amplitude_only
     )
+    data = replace(data, track=track, sensor_length=_sensor_lengths(table, data))
     unreal = (value.real < 0) | (np.abs(value.imag) > 0)
     table.refuse(data.ellipse & unreal, "an ellipse's axis is a real number, 0 or more")
     stated = {crs, *table.words("crs", required=False)} - {""}
@@ -154,7 +161,9 @@ def _check_columns(table: Table) -> None:
         hint = f" (is {quoted(like[0])} meant?)" if like else ""
         noun = "columns" if len(missing) > 1 else "column"
         raise InputError(f"{place}: missing {noun} {', '.join(missing)}{hint}")
-    check_spelling(place, "column", names, _COLUMNS)
+    # A column rx_type is no misspelling of tx_type.
+    unmeant = {"tx_type"} - names if "rx_type" in names else set()
+    check_spelling(place, "column", names, [name for name in _COLUMNS if name not in unmeant])
 
 
 def _is_like_phase(name: str) -> bool:
@@ -163,17 +172,25 @@ def _is_like_phase(name: str) -> bool:
     return bool(misspelt or _PHASE_WORDS & set(name.split("_")))
 
 
-def _receivers(table: Table, easting: Array, northing: Array) -> tuple[Receivers, Array]:
-    """Return the receivers in order of first appearance, and each row's number among them."""
+def _receivers(
+    table: Table, place: Array, source: Sources, line: Array
+) -> tuple[Receivers, Array, Array]:
+    """Return the receivers in order of first appearance, each row's number, and `Data.track`.
+
+    `place` is [(easting, northing, depth), row].
+    """
     receiver, names = pd.factorize(table.words("receiver"))
     first = np.unique(receiver, return_index=True)[1]
+    towed = towed_rows(table, receiver, place, source, line)
 
     def shared(column: str, values: Array) -> Array:
-        """Return each receiver's value, on which all of its rows must agree."""
+        """Return each receiver's value, on which all of its rows must agree unless it is towed."""
         if column not in table.columns:
             return values[first]
-        tolerance = _SAME_CLOCK if "clock" in column else _SAME_RECEIVER
+        tolerance = _SAME_CLOCK if "clock" in column else SAME_RECEIVER
         same = np.isclose(values, values[first][receiver], rtol=0, atol=tolerance, equal_nan=True)
+        if column.removeprefix("rx_").removesuffix("_std") in TRACK:
+            same |= towed
         culprit = receiver[same.argmin()]
         name, earlier = quoted(names[culprit]), table.row_name(first[culprit])
         table.refuse(~same, f"receiver {name} has another {column} on {earlier}")
@@ -184,15 +201,32 @@ def _receivers(table: Table, easting: Array, northing: Array) -> tuple[Receivers
     def optional(column: str, blank: float = np.nan) -> Array:
         return shared(column, cells.optional(table, column, blank))
 
-    place = easting, northing, cells.required(table, "rx_depth")
     easting, northing, depth = map(shared, _PLACE, place)
     # A blank is unknown. So is the heading if it has no column, while the others are then 0.
     unknown = {"rx_heading", *table.columns}
-    pose = np.transpose([optional(name, np.nan if name in unknown else 0.0) for name in _POSE])
+    given = [cells.optional(table, name, np.nan if name in unknown else 0.0) for name in _POSE]
+    pose = np.transpose(list(map(shared, _POSE, given)))
     std = np.transpose([optional(name) for name in _POSE_STD])
     std[(std == 0) | np.isnan(pose)] = np.nan
     turn = optional("rx_turn", 0.0)[:, None].repeat(2, axis=1)
-    return Receivers(names, easting, northing, depth, pose, std, turn), receiver
+    track = np.empty(0)
+    if towed.any():
+        track = tracks(table, towed, place, given[:CLOCK], source)
+        pose[towed[first], ANGLES], std[towed[first], ANGLES] = 0, np.nan
+        for name in _POSE_STD[ANGLES]:
+            cells.note_unused(table, name, towed, "a towed receiver", "; it is not used")
+    return Receivers(names, easting, northing, depth, pose, std, turn), receiver, track
+
+
+def _sensor_lengths(table: Table, data: Data) -> Array:
+    """Return rx_length for Ex, Ey and Ez, or an empty array if the table gives none."""
+    if not table.has_values("rx_length"):
+        return np.empty(0)
+    ellipse = data.ellipse & ~data.magnetic
+    cells.note_unused(
+        table, "rx_length", ellipse, "an ellipse", "; its sensors are taken as points"
+    )
+    return cells.wire_lengths(table, "rx_length", ~data.magnetic & ~ellipse)
 
 
 def _terms(table: Table, to_tesla: Array) -> Array:
@@ -223,17 +257,20 @@ def value_columns(value: Array, amplitude_only: Array) -> dict[str, Array]:
 
 def survey_columns(survey: Survey) -> dict[str, Array]:
     """Return the table's columns, with NaN for what is unknown."""
-    data, receivers = survey.data, survey.receivers[survey.data.receiver]
+    data, receivers = survey.data, survey.receivers
+    turn, loop = receivers.turn[data.receiver], data.source.magnetic
     return {
-        "receiver": receivers.name,
-        **{name: getattr(receivers, name.removeprefix("rx_")) for name in _PLACE},
-        **dict(zip(_POSE, receivers.pose.T, strict=True)),
-        **_known_columns(_POSE_STD, receivers.pose_std),
-        **({"rx_turn": receivers.turn[:, 0]} if receivers.turn.any() else {}),
+        "receiver": receivers.name[data.receiver],
+        **{f"rx_{name}": survey.receiver_column(name) for name in TRACK},
+        "rx_clock": receivers.pose[data.receiver, CLOCK],
+        **_known_columns(_POSE_STD, receivers.pose_std[data.receiver]),
+        **({"rx_turn": turn[:, 0]} if turn.any() else {}),
+        **({"rx_length": data.sensor_length} if data.sensor_length.any() else {}),
         "line": data.line,
         **{name: getattr(data.source, name.removeprefix("tx_")) for name in _SOURCE + _WIRE},
+        **({"tx_type": np.where(loop, "magnetic", "electric")} if loop.any() else {}),
         "frequency": data.frequency,
-        "channel": np.take(ALL_CHANNELS, data.channel),
+        "channel": np.take(CHANNEL_LABELS, data.channel),
         **value_columns(data.value, data.amplitude_only),
         "std": data.std,
         **_known_columns(_TERMS, data.terms),
