@@ -22,7 +22,7 @@ from inversion3d.inversion.thinning import Thinned, thin
 from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.farm import Farm
 from inversion3d.modelling.node_fields import FieldTask, NodeField
-from inversion3d.modelling.splitting import receiver_places, source_dipoles, upright
+from inversion3d.modelling.wiring import receiver_places, source_dipoles, upright
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.survey.grouping import groups, repeats
 from inversion3d.survey.rotation import HEADING

@@ -7,10 +7,9 @@ of all.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from inversion3d.arrays import Array
-from inversion3d.survey.grouping import first_rows, labels, sums
+from inversion3d.survey.grouping import first_rows, labels, spread_out, sums
 from inversion3d.survey.survey import Survey
 
 _SPACING = 0.35  # between the sources that are kept, as a share of the depth seen
@@ -40,16 +39,6 @@ class Thinned:
         return total / np.sqrt(np.bincount(self.group))
 
 
-def _spread_out(points: Array, spacing: float) -> tuple[Array, Array]:
-    """Keep points [point, axis] that lie `spacing` apart. Return them, and each point's nearest."""
-    tree, covered, kept = KDTree(points), np.zeros(len(points), bool), []
-    for k in range(len(points)):
-        if not covered[k]:
-            kept.append(k)
-            covered[tree.query_ball_point(points[k], spacing)] = True
-    return np.array(kept), KDTree(points[kept]).query(points)[1]
-
-
 def thin(survey: Survey) -> Thinned:
     """Keep one datum for each receiver, channel, band of frequencies and stretch of a tow.
 
@@ -68,9 +57,9 @@ def _thinned(survey: Survey, spacing: float) -> Thinned:
     # A wire at right angles to another counts as far from it, but a reversed one does not.
     turn = spacing * np.exp(2j * np.radians(wires.azimuth))
     points = np.c_[wires.easting, wires.northing, turn.real, turn.imag, spacing * wires.dip / 45]
-    kept, stretch = _spread_out(points, spacing)
+    kept, stretch = spread_out(points, spacing)
     frequencies, harmonic = np.unique(data.frequency, return_inverse=True)
-    kept_frequencies, band = _spread_out(np.log(frequencies)[:, None], np.log(_HARMONICS))
+    kept_frequencies, band = spread_out(np.log(frequencies)[:, None], np.log(_HARMONICS))
 
     group = labels(data.receiver, data.channel, band[harmonic], stretch[wire])
     frequency = frequencies[kept_frequencies][band[harmonic]]

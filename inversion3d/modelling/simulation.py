@@ -55,7 +55,7 @@ class Simulation(ABC):
         """Sum the readings [pole, probe] into fields [row, (north, east, down)]."""
         terms = self.task.terms
         values = np.array(readings)[terms.pole, terms.probe]
-        field = np.zeros((len(self.task.rows), 3), complex)
+        field = np.zeros((len(self.task.rows), terms.direction.shape[1]), complex)
         np.add.at(field, terms.row, values[:, None] * terms.direction)
         return field
 

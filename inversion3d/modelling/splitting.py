@@ -2,7 +2,7 @@
 
 Its `poles` are the dipoles that are solved for, and its `probes` read those fields. By reciprocity
 either side of the survey can be the poles, so the side with fewer dipoles is. Where a source passes
-near a receiver, the poles are always the sensors.
+near a receiver, the poles are always the sensors. Towed receivers have the tasks of `towing`.
 """
 
 from collections.abc import Iterator
@@ -19,28 +19,26 @@ from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.engines import LAYERED
 from inversion3d.modelling.proximity import cut, is_near, is_too_long, pieces_of
 from inversion3d.modelling.task import Engine, Task, Terms
+from inversion3d.modelling.towing import towed_wirings
+from inversion3d.modelling.wiring import (
+    Wiring,
+    moment_factor,
+    receiver_places,
+    sensor_lengths,
+    source_dipoles,
+    upright,
+)
+from inversion3d.survey import tow_errors
 from inversion3d.survey.grouping import groups
 from inversion3d.survey.response import is_calibrated
 from inversion3d.survey.rotation import ANGLES, TILTS, receiver_axes
 from inversion3d.survey.survey import Sources, Survey
+from inversion3d.survey.tow_errors import TowErrors
 
 # The sensors are the poles until they outnumber the sources by this factor. Meshes are finest at
 # their poles, and the seabed under a receiver needs that most.
 _RECEIVER_PREFERENCE = 2
 _MOST_UNCERTAIN = 0.5  # A datum with a larger std, as a share of its size, gets no more slack.
-
-
-def upright(vectors: Array) -> Array:
-    """Convert vectors from (north, east, down) to (east, north, up), or back."""
-    return vectors[..., [1, 0, 2]] * [1, 1, -1]
-
-
-def source_dipoles(sources: Sources) -> tuple[Dipoles, Array]:
-    """Return the distinct sources as dipoles, and the index of each row's among them."""
-    wires, index = sources.distinct()
-    centre = np.c_[wires.easting, wires.northing, -wires.depth]
-    magnetic = np.zeros(len(wires), bool)
-    return Dipoles(centre, upright(wires.direction), wires.length, magnetic), index
 
 
 def _sensors(survey: Survey, pose: Array, frame: Frame) -> tuple[Dipoles, Array]:
@@ -51,7 +49,7 @@ def _sensors(survey: Survey, pose: Array, frame: Frame) -> tuple[Dipoles, Array]
 
     Known angles need only the channels' own axes. An unknown heading needs the frame's north and
     east, and down as well if a channel leaves the horizontal. Unknown tilts need all three. An
-    ellipse needs those that span its plane.
+    ellipse needs those that span its plane. A sensor is a wire only if its direction is known.
     """
     receivers, data = survey.receivers, survey.data
     kind = data.magnetic.astype(int)
@@ -74,7 +72,10 @@ def _sensors(survey: Survey, pose: Array, frame: Frame) -> tuple[Dipoles, Array]
     direction = upright(np.tile(axes, (1, 2, 1)).reshape(-1, 3))
     magnetic = np.arange(len(centre)) % 6 >= 3
     number = (6 * data.receiver + 3 * kind)[:, None] + np.arange(3)
-    return Dipoles(centre, direction, np.zeros(len(centre)), magnetic), np.where(needed, number, -1)
+    length = np.zeros(len(centre))
+    np.maximum.at(length, 6 * data.receiver + data.slot, sensor_lengths(survey))
+    length[unknown.repeat(6)] = 0
+    return Dipoles(centre, direction, length, magnetic), np.where(needed, number, -1)
 
 
 def _group_rows(
@@ -105,10 +106,62 @@ def _in_pieces(wires: Dipoles, terms: Terms, place: Array) -> tuple[Dipoles, Ter
     return pieces, Terms(row, pole, first[wire] + number, direction / counts[wire, None])
 
 
-def receiver_places(survey: Survey) -> Array:
-    """Return the place [row, (east, north, up)] of each datum's receiver."""
-    receivers = survey.receivers
-    return np.c_[receivers.easting, receivers.northing, -receivers.depth][survey.data.receiver]
+def _with_variants(source: Sources, navigated: Array) -> tuple[Sources, Array, Array]:
+    """Return the sources, followed by those that give the changes with their azimuth and dip.
+
+    The other results are each one's row, and its weights [source, VARIANTS] in that row's field.
+    """
+    row, each = np.arange(len(source)), np.eye(len(tow_errors.VARIANTS))
+    moved = np.flatnonzero(navigated)
+    point = replace(source[moved], length=np.zeros(len(moved)))
+    across = replace(point, azimuth=point.azimuth + 90, dip=0 * point.dip)
+    weights = (
+        each[tow_errors.NOMINAL] + np.outer(navigated, each[tow_errors.TURN_COS]),
+        np.outer(-np.cos(np.radians(point.dip)), each[tow_errors.TURN_SIN]),
+        np.tile(each[tow_errors.DIPPED], (len(moved), 1)),
+    )
+    sources = Sources.joined([source, across, replace(point, dip=point.dip + 90)])
+    return sources, np.r_[row, moved, moved], np.concatenate(weights)
+
+
+def _fixed_wirings(survey: Survey, pose: Array, frame: Frame, navigated: Array) -> Iterator[Wiring]:
+    """Yield the wiring of every task for the receivers that stay in one place.
+
+    `navigated` marks the rows whose sources' azimuths and dips are unknowns.
+    """
+    data = survey.data
+    wires, wire_of = source_dipoles(data.source)
+    sensors, sensors_of = _sensors(survey, pose, frame)
+    pairs = receiver_places(survey), wires[wire_of], data.frequency
+    near = is_near(*pairs)
+    for rows, reciprocal in _group_rows(survey, wire_of, sensors_of, near | is_too_long(*pairs)):
+        own, source_of = wires, wire_of[rows]
+        row_of, weights = np.arange(len(rows)), np.ones((len(rows), 1))
+        if navigated[rows].any():
+            sources, row_of, weights = _with_variants(data.source[rows], navigated[rows])
+            own, source_of = source_dipoles(sources)
+        source, slot = np.nonzero(sensors_of[rows[row_of]] >= 0)  # of each term
+        row, wire = row_of[source], source_of[source]
+        sensor = sensors_of[rows[row], slot]
+        sides = _in_use(sensors, sensor), _in_use(own, wire)
+        (poles, pole), (probes, probe) = sides if reciprocal else sides[::-1]
+        factor = moment_factor(own.magnetic[wire, None], data.frequency[rows[0]])
+        direction = (factor * weights[source])[:, :, None] * upright(
+            sensors.direction[sensor, None]
+        )
+        terms = Terms(row, pole, probe, direction.reshape(len(row), -1))
+        if near[rows].any():
+            probes, terms = _in_pieces(probes, terms, poles.centre[0])
+        near_probes = np.zeros(len(probes), bool)
+        near_probes[terms.probe] = near[rows[terms.row]]
+        pole_of = None
+        if reciprocal:
+            name = f"receiver {survey.receivers.name[data.receiver[rows[0]]]}"
+            if poles.length.any():
+                pole_of = np.full(len(probes), poles.length.argmax())
+        else:
+            name = "the source at easting {:.0f}, northing {:.0f}".format(*poles.centre[0])
+        yield Wiring(name, rows, poles, probes, terms, near_probes, pole_of)
 
 
 def plan_tasks(
@@ -118,38 +171,32 @@ def plan_tasks(
     accuracy: Accuracy,
     rock_will_change: bool = False,
     engine: Engine = LAYERED,
+    navigation: TowErrors | None = None,
 ) -> list[Task]:
     """Split a survey into tasks, design a mesh for each, and return them, the longest first.
 
     `pose` is NaN where the fields must serve any value. With `rock_will_change`, the meshes suit
-    any rock on the earth's grid, as an inversion needs.
+    any rock on the earth's grid, as an inversion needs. With `navigation`, the fields of its tows
+    come with their variants.
     """
     frame = frame_along(survey) if isinstance(earth.rock, Layers) else earth.rock.grid.frame
-    earth = earth.seen_from(frame)
     accuracy = engine.adapt(accuracy)
-    wires, wire_of = source_dipoles(survey.data.source)
-    sensors, sensors_of = _sensors(survey, pose, frame)
-    pairs = receiver_places(survey), wires[wire_of], survey.data.frequency
-    near = is_near(*pairs)
+    wirings = list(towed_wirings(survey, earth, accuracy, navigation and navigation.std))
+    if len(fixed := np.flatnonzero(~survey.data.towed & ~survey.data.natural)):
+        part = replace(survey, data=survey.data[fixed])
+        navigated = np.zeros(len(fixed), bool)
+        if navigation and navigation.std[tow_errors.AZIMUTH :].any():
+            navigated = navigation.covers(part)
+        found = _fixed_wirings(part, pose, frame, navigated)
+        wirings += [wiring._replace(rows=fixed[wiring.rows]) for wiring in found]
+
+    earth = earth.seen_from(frame)
     tasks = []
-    for rows, reciprocal in _group_rows(survey, wire_of, sensors_of, near | is_too_long(*pairs)):
+    for name, rows, poles, probes, terms, near, pole_of in wirings:
         frequency = float(survey.data.frequency[rows[0]])
-        row, slot = np.nonzero(sensors_of[rows] >= 0)  # of each term
-        sensor = sensors_of[rows[row], slot]
-        sides = _in_use(sensors, sensor), _in_use(wires, wire_of[rows[row]])
-        (poles, pole), (probes, probe) = sides if reciprocal else sides[::-1]
-        terms = Terms(row, pole, probe, direction=upright(sensors.direction[sensor]))
-        if near[rows].any():
-            probes, terms = _in_pieces(probes, terms, poles.centre[0])
-        near_probes = np.zeros(len(probes), bool)
-        near_probes[terms.probe] = near[rows[terms.row]]
-        if reciprocal:
-            name = f"receiver {survey.receivers.name[survey.data.receiver[rows[0]]]}"
-        else:
-            name = "the source at easting {:.0f}, northing {:.0f}".format(*poles.centre[0])
         poles, probes = poles.seen_from(frame), probes.seen_from(frame)
         design = MeshDesign(
-            earth, frequency, poles, probes, near_probes, accuracy, rock_will_change
+            earth, frequency, poles, probes, near, accuracy, rock_will_change, pole_of
         )
         task = Task(
             name=f"{name} at {frequency:g} Hz",

@@ -23,7 +23,9 @@ class Terms(NamedTuple):
     row: Array  # index into the task's `rows`
     pole: Array
     probe: Array
-    direction: Array  # [term, (north, east, down)]: the axis of the sensor
+    # [term, (north, east, down)]: the axis of the sensor, times any weight. Where the fields come
+    # with their variants, there are three such columns for each.
+    direction: Array
 
 
 @dataclass(frozen=True, eq=False)

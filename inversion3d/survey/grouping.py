@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from inversion3d.arrays import Array
 
@@ -42,6 +43,16 @@ def in_order(label: Array) -> Array:
     """Renumber the labels in the order in which they first appear."""
     _, first, number = np.unique(label, return_index=True, return_inverse=True)
     return first.argsort().argsort()[number]
+
+
+def spread_out(points: Array, spacing: float) -> tuple[Array, Array]:
+    """Keep points [point, axis] that lie `spacing` apart. Return them, and each point's nearest."""
+    tree, covered, kept = KDTree(points), np.zeros(len(points), bool), []
+    for k in range(len(points)):
+        if not covered[k]:
+            kept.append(k)
+            covered[tree.query_ball_point(points[k], spacing)] = True
+    return np.array(kept), KDTree(points[kept]).query(points)[1]
 
 
 def sums(index: Array, values: Array, count: int) -> Array:

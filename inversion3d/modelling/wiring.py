@@ -1,0 +1,61 @@
+"""A task before it has a mesh: its dipoles, and how their readings make up the survey's fields."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from inversion3d.arrays import Array
+from inversion3d.modelling.dipoles import Dipoles
+from inversion3d.modelling.task import Terms
+from inversion3d.survey.survey import Sources, Survey
+
+_POINT_LIKE = 0.03  # A sensor this short for its distance differs from a point by 0.05 %.
+
+
+class Wiring(NamedTuple):
+    """The parts of a `Task` that do not depend on its mesh, on the map's axes."""
+
+    name: str
+    rows: Array
+    poles: Dipoles
+    probes: Dipoles
+    terms: Terms
+    near: Array  # these two are as `MeshDesign` takes them
+    pole_of: Array | None
+
+
+def upright(vectors: Array) -> Array:
+    """Convert vectors from (north, east, down) to (east, north, up), or back."""
+    return vectors[..., [1, 0, 2]] * [1, 1, -1]
+
+
+def as_dipoles(sources: Sources) -> Dipoles:
+    """Return sources as dipoles."""
+    centre = np.c_[sources.easting, sources.northing, -sources.depth]
+    return Dipoles(centre, upright(sources.direction), sources.length, sources.magnetic)
+
+
+def source_dipoles(sources: Sources) -> tuple[Dipoles, Array]:
+    """Return the distinct sources as dipoles, and the index of each row's among them."""
+    wires, index = sources.distinct()
+    return as_dipoles(wires), index
+
+
+def receiver_places(survey: Survey) -> Array:
+    """Return the place [row, (east, north, up)] of each datum's receiver."""
+    return survey.receiver_places * [1, 1, -1]
+
+
+def sensor_lengths(survey: Survey) -> Array:
+    """Return each datum's sensor's length, or 0 if that is too short for its offset to matter."""
+    data = survey.data
+    matters = data.sensor_length > _POINT_LIKE * (survey.distance - data.source.length / 2)
+    return np.where(matters & ~data.magnetic & ~data.ellipse, data.sensor_length, 0.0)
+
+
+def moment_factor(magnetic: Array, frequency: float) -> Array:
+    """Return what turns the field of a dipole that is driven as a sensor into that of a source.
+
+    A sensor of B reads i curl E / ω, where a loop of unit moment drives the curl itself.
+    """
+    return np.where(magnetic, -2j * np.pi * frequency, 1) if np.any(magnetic) else np.ones(())
