@@ -8,9 +8,7 @@ import pandas as pd
 
 from inversion3d.arrays import Array
 from inversion3d.formats.missing import is_missing
-from inversion3d.formats.sensors import (
-    bend,
-)
+from inversion3d.formats.sensors import bend, loop_dipole
 from inversion3d.formats.text import parse_number
 
 ID_COLUMNS = {side: [f"{side}_station_id", f"{side}_component_id"] for side in ("tx", "rx")}
@@ -37,7 +35,14 @@ class Elements:
         vertices = np.split(self._points[:, :3], np.flatnonzero(np.diff(self._owner)) + 1)
         self.start, self.end = (np.array([path[k] for path in vertices]) for k in (0, -1))
         self.kind = np.array([row["geometry_type"] for row in self.rows])
-        self.bend = np.array([bend(path) if len(path) > 2 else 0 for path in vertices])
+        self.centre = (self.start + self.end) / 2
+        self.bend = np.zeros(len(vertices))  # of a wire
+        self.area = np.zeros((len(vertices), 3))  # of a loop, as a vector
+        for k, path in enumerate(vertices):
+            if self.kind[k] == "loop":
+                self.centre[k], self.area[k] = loop_dipole(path)
+            elif len(path) > 2:
+                self.bend[k] = bend(path)
 
     @property
     def vertices(self) -> Array:

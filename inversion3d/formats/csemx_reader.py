@@ -1,15 +1,15 @@
 """Reads csemx bundles, once the csemx package has validated them.
 
 Their values are per ampere: a wire sensor gives the voltage along it, and a point sensor B along
-its axis. Elevations are positive up, and a point sensor's azimuth is from true north. A vertex's
-altitude is its height above the seabed, and so gives the depth of the water there.
+its axis. A loop or a point source is magnetic and has one turn, so its moment is its area.
+Elevations are positive up, and a point's azimuth is from true north. A vertex's altitude is its
+height above the seabed, and so gives the depth of the water there.
 """
 
 import json
 import logging
 import re
 import tempfile
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -35,11 +35,12 @@ from inversion3d.formats.sensors import (
     Sensors,
     assemble,
     note_bends,
-    note_long_sensors,
+    note_wide_loops,
     wires_between,
 )
 from inversion3d.formats.spreadsheet import unguarded
 from inversion3d.formats.text import decoded, opening
+from inversion3d.formats.towed_arrays import as_towed
 from inversion3d.survey.rotation import direction
 from inversion3d.survey.survey import Data, Sea, Sources, Survey
 
@@ -47,6 +48,7 @@ log = logging.getLogger(__name__)
 
 NO_PROJECTION = 4087  # EPSG: a plain world grid, which stands in where a survey states none
 STATED_ANGLES = "ext_heading_deg", "ext_pitch_deg", "ext_roll_deg"  # columns of our own
+POINT_LENGTH = 1.0  # m: csemx has no electric points, so they are written as wires this long
 
 _MEMBER = re.compile(r"manifest\.yaml|(data|groups|[tr]x(_vertices)?)\.(csv|parquet)")
 _KEYS = ID_COLUMNS["tx"] + ID_COLUMNS["rx"]
@@ -56,7 +58,8 @@ _ELLIPSOID = 4979  # EPSG: height above the WGS 84 ellipsoid
 # The columns that are read, or that only say in which order rows come
 _USED = re.compile(
     r"[tr]x_\w+_id|geometry_type|azimuth_deg|dip_deg|vertex_index|easting|northing|elev|altitude"
-    r"|ext_(name|point_dipole|heading_deg|pitch_deg|roll_deg)|" + "|".join(_NUMBERS)
+    r"|point_moment_area_m2|ext_(name|point_dipole|heading_deg|pitch_deg|roll_deg)|"
+    + "|".join(_NUMBERS)
 )
 
 
@@ -80,12 +83,13 @@ def read_csemx(path: Path) -> tuple[Survey, LeftOut]:
     marked = (is_missing(numbers) & ~np.isnan(numbers)).any(axis=1)
     first = f" (the first on line {lines[marked.argmax()]} of data.csv)" if lines.any() else ""
     tx_lost, rx_lost = unplaced(path, tx.vertices, rx.vertices)
+    wires, moment, line = _sources(bundle, tx, epsg)
     unusable = {
-        "rows from magnetic sources": (tx.kind != "wire")[source],
         "rows of loop receivers": (rx.kind == "loop")[sensor],
         **tx.lacking(tx_lost, source),
         **rx.lacking(rx_lost, sensor),
         "rows of bent wires": (tx.bend[source] >= MOST_BEND) | (rx.bend[sensor] >= MOST_BEND),
+        "rows from magnetic sources without an area": ~(moment[source] > 0),
         "direct-current rows": frequency == 0,
         "rows without values": np.isnan(value) & np.isfinite(value).any(),
         "rows marked not for use": np.asarray(table.get("use", 1)) == 0,
@@ -99,7 +103,6 @@ def read_csemx(path: Path) -> tuple[Survey, LeftOut]:
     source = source[keep]
     used, sensor = np.unique(sensor[keep], return_inverse=True)
     sensors, length = _sensors(rx, epsg)
-    wires, moment, line = _sources(bundle, tx)
     receivers, receiver, channel, sign = assemble(path, sensors[used])
     scale = length[used][sensor] * moment[source]
     value = value[keep] * sign[sensor] / scale
@@ -113,16 +116,19 @@ def read_csemx(path: Path) -> tuple[Survey, LeftOut]:
         value=value.conj() if manifest["sign"]["time_dependence"] == "exp(-iwt)" else value,
         std=np.where(std > 0, std, np.nan),
         file_line=lines[keep],
+        sensor_length=sensors.length[used][sensor],
     )
     if manifest["elevation"]["epsg_vertical"] == _ELLIPSOID:
         log.warning("%s: heights are above the ellipsoid, which is taken for the sea surface", path)
-    note_long_sensors(path, length[used])
     note_bends(path, np.r_[tx.bend[source], rx.bend[used]])
     note_unequal_errors(path, *errors[keep].T)
     note_lacking_std(path, data.std)
     _note_unused(path, bundle, list(table))
     sea = _sea(path, manifest, tx.soundings(source), rx.soundings(used))
-    return Survey(receivers, data, "" if epsg == NO_PROJECTION else f"EPSG:{epsg}", sea), left_out
+    survey = Survey(receivers, data, "" if epsg == NO_PROJECTION else f"EPSG:{epsg}", sea)
+    if (loop := tx.kind == "loop").any():
+        note_wide_loops(path, (moment * loop)[source], survey.distance)
+    return as_towed(survey, path), left_out
 
 
 def _sea(path: Path, manifest: dict[str, Any], towed: Array, landed: Array) -> Sea | None:
@@ -247,29 +253,45 @@ def _name(row: dict[str, Any], identifier: str) -> str:
     return unguarded(str(row.get("ext_name") or identifier))
 
 
+def _axes(elements: Elements, epsg: int) -> Array:
+    """Return a vector along each element: a wire's chord, a loop's area, or a point's unit axis."""
+    axes = np.where(
+        (elements.kind == "loop")[:, None], elements.area, elements.end - elements.start
+    )
+    if (point := elements.kind == "point").any():
+        convergence = grid_convergence(epsg, elements.centre[point])
+        azimuth = elements.numbers("azimuth_deg")[point] - convergence
+        axes[point] = direction(azimuth, elements.numbers("dip_deg")[point])
+    return axes
+
+
 def _sensors(elements: Elements, epsg: int) -> tuple[Sensors, Array]:
     """Return the sensors, and the factor from each one's field to its datum: a wire's length."""
-    point = elements.kind == "point"
-    chord = elements.end - elements.start
-    length = np.where(point, 1, np.linalg.norm(chord, axis=1)).clip(1e-9)
-    place = (elements.start + elements.end) / 2
-    along = chord / length[:, None]
-    if point.any():
-        azimuth = elements.numbers("azimuth_deg")[point] - grid_convergence(epsg, place[point])
-        along[point] = direction(azimuth, elements.numbers("dip_deg")[point])
+    coil, axes = elements.kind == "point", _axes(elements, epsg)
+    size = np.where(coil, 1, np.linalg.norm(axes, axis=1)).clip(1e-9)
     station, label = np.array(elements.keys, object).T
     station = np.array(list(map(_name, elements.rows, station)), object)
     angles = np.transpose([elements.numbers(name) for name in STATED_ANGLES])
-    return Sensors(station, label, place, along, magnetic=point, angles=angles), length
+    # Our writer flags the wires that stand for points. In its early bundles all did, unflagged.
+    flag = elements.numbers("ext_point_dipole")
+    early = np.isnan(flag) & np.isfinite(angles[:, 1]) & np.isclose(size, POINT_LENGTH)
+    length = np.where(coil | early | (flag == 1), 0, size.round(6))
+    along = axes / size[:, None]
+    return Sensors(station, label, elements.centre, along, coil, angles, length), size
 
 
-def _sources(bundle: Any, elements: Elements) -> tuple[Sources, Array, Array]:
+def _sources(bundle: Any, elements: Elements, epsg: int) -> tuple[Sources, Array, Array]:
     """Return the sources, their moments per ampere, and the names of their lines."""
     lines = {}
     for row in bundle.tables["groups"].rows if "groups" in bundle.tables else []:
         if (row["group_kind"], row["element_kind"]) == _TOWS:
             lines[row["station_id"], row.get("component_id") or ""] = _name(row, row["group_id"])
     line = [lines.get(key) or lines.get((key[0], ""), "") for key in elements.keys]
-    wires = wires_between(elements.start, elements.end)
-    length = np.where(elements.numbers("ext_point_dipole") == 1, 0, wires.length)
-    return replace(wires, length=length), wires.length, np.array(line, object)
+    axes, magnetic = _axes(elements, epsg), elements.kind != "wire"
+    along = wires_between(0 * axes, axes)
+    length = np.where(magnetic | (elements.numbers("ext_point_dipole") == 1), 0, along.length)
+    area = elements.numbers("point_moment_area_m2")
+    moment = np.where(elements.kind == "point", area, along.length)
+    north, east, depth = elements.centre.T
+    sources = Sources(east, north, depth, along.azimuth, along.dip, length, magnetic)
+    return sources, moment, np.array(line, object)

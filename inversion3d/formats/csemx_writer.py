@@ -13,20 +13,20 @@ from inversion3d.arrays import Array
 from inversion3d.errors import InputError
 from inversion3d.formats import csemx_reader
 from inversion3d.formats.csemx_elements import ID_COLUMNS
-from inversion3d.formats.csemx_reader import NO_PROJECTION, STATED_ANGLES
+from inversion3d.formats.csemx_reader import NO_PROJECTION, POINT_LENGTH, STATED_ANGLES
 from inversion3d.formats.exportable import distinct_sources, identifiers, reduced, utm_zone
-from inversion3d.formats.sensors import Sensors, places_of, sensors_of
+from inversion3d.formats.sensors import Sensors, places_of, sensors_of, wires_between
 from inversion3d.formats.spreadsheet import guarded
+from inversion3d.formats.towed_arrays import as_stations
 from inversion3d.formats.writing import replacing
 from inversion3d.survey.grouping import in_order
-from inversion3d.survey.survey import Data, Survey
+from inversion3d.survey.survey import Data, Sources, Survey
 
 _FORBIDDEN = r"^-|[^A-Za-z0-9_-]"  # in an identifier
 _SEA_LEVEL = 5714  # EPSG: height above mean sea level
 _UTM_ZONE_0 = {"N": 32600, "S": 32700}  # EPSG, on WGS 84: add the zone's number
 _DATES = dict.fromkeys(["acquired_start", "acquired_end"], "1970-01-01")
 _CONTRACTOR = dict.fromkeys(["contractor", "contractor_reference"], "unknown")
-_POINT_LENGTH = 1.0  # m: csemx has no electric points, so they are written as wires this long
 _ROWS_AT_ONCE = 20_000
 
 Columns = dict[str, Array]
@@ -42,7 +42,7 @@ def write_csemx(path: Path, survey: Survey) -> list[str]:
     notes.append("the manifest's dates and contractor are not known, and are placeholders")
     notes += _assumptions(survey)
     try:
-        tables = _tables(survey, epsg)
+        tables = _tables(as_stations(survey), epsg)
     except ProjError:
         raise InputError(f"EPSG:{epsg} is not a known map projection") from None
     (name,) = identifiers([re.sub(r"(?i)(\.csemx)?(\.zip)?$", "", path.name)], _FORBIDDEN)
@@ -73,8 +73,15 @@ def _assumptions(survey: Survey) -> list[str]:
     """Return notes on what the format needs and the survey does not say, or the reverse."""
     data = survey.data
     notes = ["depths are written as heights above mean sea level"]
-    if not data.magnetic.all() or not data.source.length.all():
-        notes.append(f"electric sensors and point sources are written as {_POINT_LENGTH:g} m wires")
+    sensor = ~data.magnetic & (data.sensor_length == 0)
+    if sensor.any() or (~data.source.magnetic & (data.source.length == 0)).any():
+        notes.append(
+            f"electric sensors and sources that are points become {POINT_LENGTH:g} m wires"
+        )
+    if data.source.magnetic.any():
+        notes.append("magnetic sources are written as points with an area of 1 m²")
+    if data.towed.any():
+        notes.append("each position of a towed receiver is written as a station of its own")
     if not survey.has_values and np.isfinite(data.std).any():
         notes.append("the std of data without values is not kept")
     return notes
@@ -99,8 +106,9 @@ def _tables(survey: Survey, epsg: int) -> dict[str, Columns]:
     data = survey.data
     first, source = distinct_sources(survey)
     sensors, sensor = sensors_of(survey)
-    tables = _source_tables(data[first]) | _sensor_tables(sensors, epsg)
-    scale = _wire_length(data.source.length) * np.where(data.magnetic, 1, _POINT_LENGTH)
+    tables = _source_tables(data[first], epsg) | _sensor_tables(sensors, epsg)
+    scale = np.where(data.source.magnetic, 1, _wire_length(data.source.length))
+    scale *= np.where(data.magnetic, 1, _wire_length(data.sensor_length))
     value = data.value * scale
     std = np.where(np.isnan(data.value), np.nan, data.std * scale)
     rows = {key: tables["tx"][key][source] for key in ID_COLUMNS["tx"]}
@@ -110,7 +118,7 @@ def _tables(survey: Survey, epsg: int) -> dict[str, Columns]:
 
 
 def _wire_length(length: Array) -> Array:
-    return np.where(length > 0, length, _POINT_LENGTH)
+    return np.where(length > 0, length, POINT_LENGTH)
 
 
 def _vertices(side: str, table: Columns, centre: Array, half: Array) -> Columns:
@@ -126,18 +134,31 @@ def _identifier_of_each(names: Array) -> Array:
     return np.array(identifiers(dict.fromkeys(names), _FORBIDDEN), object)[in_order(names)]
 
 
-def _source_tables(data: Data) -> dict[str, Columns]:
+def _geometry(axis: Sources, place: Array, magnetic: Array, epsg: int) -> Columns:
+    """Return the columns of elements along these axes: points if magnetic, and otherwise wires."""
+    azimuth = axis.azimuth + csemx_reader.grid_convergence(epsg, place)
+    return {
+        "geometry_type": np.where(magnetic, "point", "wire"),
+        "azimuth_deg": np.where(magnetic, (azimuth.round(7) % 360).astype(object), ""),
+        "dip_deg": np.where(magnetic, axis.dip.astype(object), ""),
+    }
+
+
+def _source_tables(data: Data, epsg: int) -> dict[str, Columns]:
     """Return the tables of the sources and their lines, given one datum of each source."""
     wires, count = data.source, len(data)
     station = np.array([f"TX{k}" for k in range(1, count + 1)], object)
+    loop, place = wires.magnetic, places_of(wires)
+    axis = wires_between(0 * place, wires.direction)  # with a dip from −90° to 90°
     tx = {
         "tx_station_id": station,
-        "tx_component_id": np.full(count, "E1"),
-        "geometry_type": np.full(count, "wire"),
+        "tx_component_id": np.where(loop, "M1", "E1"),
+        **_geometry(axis, place, loop, epsg),
+        "point_moment_area_m2": np.where(loop, "1", ""),
         "ext_point_dipole": (wires.length == 0).astype(int),
     }
-    half = wires.direction * _wire_length(wires.length)[:, None] / 2
-    tables = {"tx": tx, "tx_vertices": _vertices("tx", tx, places_of(wires), half)}
+    half = wires.direction * np.where(loop, 0, _wire_length(wires.length) / 2)[:, None]
+    tables = {"tx": tx, "tx_vertices": _vertices("tx", tx, place, half)}
     lines = data.line[data.line != ""]
     if len(lines):
         tables["groups"] = {
@@ -151,20 +172,18 @@ def _source_tables(data: Data) -> dict[str, Columns]:
 
 
 def _sensor_tables(sensors: Sensors, epsg: int) -> dict[str, Columns]:
-    """Return the tables of the sensors: points for B, and short wires for E."""
-    magnetic, axis = sensors.magnetic, sensors.as_wires()
-    azimuth = (axis.azimuth + csemx_reader.grid_convergence(epsg, sensors.place)).round(7) % 360
+    """Return the tables of the sensors: points for B, and wires for E."""
+    magnetic = sensors.magnetic
     rx = {
         "rx_station_id": _identifier_of_each(sensors.station),
         "rx_component_id": sensors.label,
-        "geometry_type": np.where(magnetic, "point", "wire"),
-        "azimuth_deg": np.where(magnetic, azimuth.astype(object), ""),
-        "dip_deg": np.where(magnetic, axis.dip.astype(object), ""),
+        **_geometry(sensors.as_wires(), sensors.place, magnetic, epsg),
         "ext_name": np.array([guarded(name) for name in sensors.station]),
+        "ext_point_dipole": (sensors.length == 0).astype(int),
     }
     for name, angle in zip(STATED_ANGLES, sensors.angles.T, strict=True):
         rx[name] = np.where(np.isnan(angle), "", angle.astype(object))
-    half = sensors.direction * np.where(magnetic, 0, _POINT_LENGTH / 2)[:, None]
+    half = sensors.direction * np.where(magnetic, 0, _wire_length(sensors.length) / 2)[:, None]
     return {"rx": rx, "rx_vertices": _vertices("rx", rx, sensors.place, half)}
 
 

@@ -19,6 +19,7 @@ DEEPEST_HORIZON = 100_000.0  # m
 # Fill values that could also be true, and so count only where no other value is like them
 _DOUBTFUL = -999.0, -999.9, -999.99, -9999.9, -9999.99, 9999.0, 9999.9, 9999.99, 32767.0, 65535.0
 _WIDEST_QUIET_GAP = 500.0  # m, from the survey to a known depth
+_MOST_TOWED = 1000  # positions of towed receivers that are looked at
 
 
 def is_no_depth(values: Array, declared: Iterable[float] = ()) -> Array:
@@ -85,6 +86,8 @@ def downward_sign(name: object, points: Array, survey: Survey, positive: str = "
     values = points[:, 2]
     if values.min() < 0 < values.max():
         receivers = np.c_[survey.receivers.easting, survey.receivers.northing]
+        track = survey.data.track[survey.data.towed, :2]
+        receivers = np.r_[receivers, track[:: 1 + len(track) // _MOST_TOWED]]
         values = values[_nearest(points, receivers)[1]]
     found = "up" if np.mean(np.sign(values)) < 0 else "down"
     if positive and positive != found:

@@ -1,23 +1,24 @@
 """Reads the numbers of one of emg3d's sources or sensors, whose axes are east, north and up."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from scipy.constants import mu_0
 
 from inversion3d.arrays import Array
 from inversion3d.errors import InputError
 from inversion3d.formats.emg3d_tree import Tree
 from inversion3d.formats.left_out import unplaced
 from inversion3d.formats.missing import is_missing
-from inversion3d.formats.sensors import (
-    MOST_BEND,
-    bend,
-    wires_between,
-)
+from inversion3d.formats.sensors import MOST_BEND, bend, loop_dipole, wires_between
 from inversion3d.formats.text import quoted
+from inversion3d.survey.survey import Columns, Sources
 
 _ELECTRIC_SOURCES = "TxElectricPoint", "TxElectricDipole", "TxElectricWire"
+_MAGNETIC_SOURCES = "TxMagneticPoint", "TxMagneticDipole"
+_POINT_SOURCES = "TxElectricPoint", "TxMagneticPoint"
 _SIZES = "strength", "length"
 
 
@@ -46,28 +47,66 @@ def _places(coordinates: Array) -> Array:
     return np.pad(_vertices(coordinates), [(0, 0), (0, 2)])
 
 
-def source_numbers(path: Path, name: str, entry: Tree) -> list[Any]:
-    """Return the six numbers of `Sources`, the wire's `bend` and the moment.
+@dataclass(frozen=True, eq=False)
+class SourceEntries(Columns):
+    """A survey's sources. The moment is NaN for one that cannot be modelled."""
 
-    All are NaN for a magnetic source or a bent wire.
+    wires: Sources
+    anchor: Array  # [source, (north, east, down)], from which relative receivers are placed
+    bend: Array
+    area: Array  # of a loop, and otherwise 0
+    moment: Array  # complex
+    is_current: Array  # marks TxMagneticPoint
+
+    @classmethod
+    def of(cls, path: Path, entries: Tree) -> Self:
+        """Read the entries of a survey's sources."""
+        table = np.reshape([_source_numbers(path, *item) for item in entries.items()], (-1, 13))
+        wires = replace(Sources(*table[:, :6].real.T), magnetic=table[:, 6] == 1)
+        is_current = np.array([e["__class__"] == "TxMagneticPoint" for e in entries.values()], bool)
+        bends, area = table[:, 10:12].real.T
+        return cls(wires, table[:, 7:10].real, bends, area, table[:, 12], is_current)
+
+    def moment_at(self, frequency: Array) -> Array:
+        """Return each source's moment at a frequency, in A m, or in A m² if it is magnetic.
+
+        The strength of a TxMagneticPoint is a magnetic current's, which is iωμ₀ times a loop's.
+        """
+        return self.moment / np.where(self.is_current, 2j * np.pi * frequency * mu_0, 1)
+
+
+def _source_numbers(path: Path, name: str, entry: Tree) -> list[Any]:
+    """Return the columns of `Sources`, then the anchor, the `bend`, the area and the moment.
+
+    A magnetic dipole's length is its loop's area, and a wire that ends where it starts is a loop.
+    All are NaN for a bent wire, a loop without an area, or a source of an unknown kind.
     """
     kind, place = entry["__class__"], numbers_of(path, name, entry, "coordinates")
     strength = complex(numbers_of(path, name, entry, "strength", 1))
-    stray = 0.0 if place.shape == (5,) else bend(_vertices(place))
-    if kind not in _ELECTRIC_SOURCES or not stray < MOST_BEND:
-        return [np.nan] * 8
+    magnetic, stray = kind in _MAGNETIC_SOURCES, 0.0
     if place.shape == (5,):
-        x, y, z, azimuth, elevation = place
+        centre = anchor = swap_axes(place[:3])
+        azimuth, dip = (90 - place[3]) % 360, 0 - place[4]
         stated = float(numbers_of(path, name, entry, "length", 1))
-        length = 0 if kind == "TxElectricPoint" else stated
-        wire = [x, y, -z, (90 - azimuth) % 360, 0 - elevation]
+        size = 0 if kind in _POINT_SOURCES else stated
     else:
-        ends = swap_axes(_vertices(place)[[0, -1], None])
-        *wire, length, _ = (column[0] for column in vars(wires_between(*ends)).values())
-    if length < 0 and not is_missing(np.array(length)):
+        points = swap_axes(_vertices(place))
+        anchor = np.unique(points, axis=0).mean(axis=0)
+        centre, axis = points[[0, -1]].mean(axis=0), points[-1] - points[0]
+        if axis.any():
+            stray = bend(points)
+        else:
+            magnetic, (centre, axis) = True, loop_dipole(points[:-1])
+        wire = wires_between(0 * axis[None], axis[None])
+        azimuth, dip, size = wire.azimuth[0], wire.dip[0], wire.length[0] or np.nan
+    if kind not in _ELECTRIC_SOURCES + _MAGNETIC_SOURCES or not stray < MOST_BEND or np.isnan(size):
+        return [np.nan] * 13
+    if size < 0 and not is_missing(np.array(size)):
         raise InputError(f"{path}: {quoted(name)}: its length is negative")
     # In early versions a strength of 0 asked for unit moment.
-    return [*wire, length, stray, strength * (length or 1) if strength else 1]
+    moment = strength * (size or 1) if strength else 1
+    length, area = (0, size) if magnetic else (size, 0)
+    return [*centre[[1, 0, 2]], azimuth, dip, length, magnetic, *anchor, stray, area, moment]
 
 
 def lacking(path: Path, sources: Tree, sensors: Tree) -> list[Array]:

@@ -79,6 +79,7 @@ def read_emgs(file: NetcdfFile) -> tuple[Survey, LeftOut]:
         std=np.hypot(terms[:, AMBIENT], terms[:, RELATIVE]),
         file_line=np.zeros_like(point),
         terms=terms,
+        sensor_length=_sensor_lengths(file, channel)[column],
     )
     sea = _sea(file, source[0], water_depth[0])
     return Survey(_receiver(file), data, stated_crs(file.attributes), sea), left_out
@@ -137,6 +138,16 @@ def _channels(file: NetcdfFile, names: list[str]) -> tuple[Array, Array]:
     ours = [name.replace("H", "B") for name in names]
     channel = np.array([CHANNELS.index(name) if name in CHANNELS else -1 for name in ours], int)
     return channel, np.array([mu_0 if name[0] == "H" else 1.0 for name in names])
+
+
+def _sensor_lengths(file: NetcdfFile, channel: Array) -> Array:
+    """Return the length of each column's electric sensor, or 0 where none is stated."""
+    stated = file.variables["emf"].attributes.get("emf_armlength", np.zeros(len(channel)))
+    if isinstance(stated, str) or len(stated) != len(channel):
+        log.warning("%s: emf_armlength has no number for each channel, and is not used", file.path)
+        return np.zeros(len(channel))
+    known = (stated > 0) & ~is_missing(stated) & (channel < CHANNELS.index("Bx"))
+    return np.where(known, stated, 0).astype(float).round(4)
 
 
 def _defined(file: NetcdfFile, name: str) -> Array:

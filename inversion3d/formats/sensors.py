@@ -4,14 +4,14 @@ csemx and emg3d give every sensor its own place and direction. Vectors are (nort
 """
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from inversion3d.arrays import Array
-from inversion3d.survey.grouping import groups
+from inversion3d.survey.grouping import first_rows, groups, labels, repeats
 from inversion3d.survey.rotation import ANGLES, angles_of, receiver_axes
 from inversion3d.survey.survey import CHANNELS, Columns, Receivers, Sources, Survey
 
@@ -24,6 +24,8 @@ _X, _Y, _Z = range(3)
 _SHORT_SENSOR = 25.0  # m
 # A wire's greatest distance from its chord, as a share of the chord
 _STRAIGHT, MOST_BEND = 1e-3, 0.05
+_LEAST_AREA = 1e-6  # m², below which a loop encloses nothing but rounding errors
+_WIDE_LOOP = 0.1  # the root of a loop's area, over its distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,11 @@ class Sensors(Columns):
     direction: Array  # [sensor, 3], of unit length
     magnetic: Array
     angles: Array  # [sensor, (heading, pitch, roll)] of the station; NaN unless the file has them
+    length: Array = field(default_factory=lambda: np.empty(0))  # By default all are points.
+
+    def __post_init__(self) -> None:
+        if not self.length.size:
+            object.__setattr__(self, "length", np.zeros(np.shape(self.magnetic)))
 
     def as_wires(self) -> Sources:
         """Return wires from the origin that have the sensors' azimuths and dips."""
@@ -48,15 +55,21 @@ def places_of(things: Sources | Receivers) -> Array:
 
 
 def sensors_of(survey: Survey) -> tuple[Sensors, Array]:
-    """Return the sensors that have data, and each datum's. An unknown heading counts as north."""
+    """Return the sensors that have data, and each datum's. An unknown heading counts as north.
+
+    The receivers must be fixed. A channel with several lengths has several sensors: Ex, Ex_2 …
+    """
     data, receivers = survey.data, survey.receivers
-    used, number = np.unique(len(CHANNELS) * data.receiver + data.channel, return_inverse=True)
-    receiver, channel = np.divmod(used, len(CHANNELS))
+    number = labels(data.receiver, data.channel, data.sensor_length)
+    first = first_rows(number)
+    receiver, channel, length = data.receiver[first], data.channel[first], data.sensor_length[first]
     station, label = receivers.name[receiver], np.array(CHANNELS, object)[channel]
+    again = repeats(labels(receiver, channel))
+    label[again > 0] += np.array([f"_{count + 1}" for count in again[again > 0]], object)
     place = places_of(receivers)[receiver]
     direction = receiver_axes(np.nan_to_num(receivers.pose))[receiver, channel % 3]
     angles = receivers.pose[:, ANGLES][receiver]
-    return Sensors(station, label, place, direction, magnetic=channel >= 3, angles=angles), number
+    return Sensors(station, label, place, direction, channel >= 3, angles, length), number
 
 
 def wires_between(start: Array, end: Array) -> Sources:
@@ -78,6 +91,26 @@ def bend(vertices: Array) -> float:
     chord = vertices[-1] - vertices[0]
     aside = np.linalg.norm(np.cross(vertices - vertices[0], chord), axis=1).max()
     return float(aside / (chord @ chord)) if chord.any() else np.inf
+
+
+def loop_dipole(vertices: Array) -> tuple[Array, Array]:
+    """Return the centroid of a closed loop [vertex, 3], and its area as a right-handed vector."""
+    middle = vertices.mean(axis=0)
+    corner, following = vertices - middle, np.roll(vertices, -1, axis=0) - middle
+    triangles = np.cross(corner, following) / 2
+    area = triangles.sum(axis=0)
+    if not area @ area > _LEAST_AREA**2:
+        return middle, np.zeros(3)
+    return middle + (triangles @ area) @ (corner + following) / (3 * area @ area), area
+
+
+def note_wide_loops(path: Path, area: Array, distance: Array) -> None:
+    """Say so if any datum's loop, of this area or else 0, is wide for its receiver's distance."""
+    if count := np.sum(np.sqrt(area) > _WIDE_LOOP * distance):
+        log.warning(
+            f"{path}: loops are taken as point dipoles, which errs for the {count:,} data that lie"
+            f" within {1 / _WIDE_LOOP:g} widths of theirs"
+        )
 
 
 def note_bends(path: Path, bends: Array) -> None:

@@ -116,7 +116,7 @@ def as_towed(survey: Survey, path: object = "") -> Survey:
         f"{f'{path}: ' if path else ''}{count:,} receivers each record one source point and travel"
         f" with the source, so they are taken as the positions of {towed} {names[-1]!r}"
     )
-    return _merged(survey, arrays, names)
+    return merged(survey, arrays, names)
 
 
 def _single_shots(survey: Survey) -> tuple[Array, Array]:
@@ -187,7 +187,7 @@ def _unused(names: list[str], taken: set[str]) -> list[str]:
     return free
 
 
-def _merged(survey: Survey, arrays: list[Array], names: list[str]) -> Survey:
+def merged(survey: Survey, arrays: list[Array], names: list[str]) -> Survey:
     """Return the survey in which each group of stations is one towed receiver."""
     data, receivers = survey.data, survey.receivers
     leader, towed = np.arange(len(receivers)), np.zeros(len(receivers), bool)
@@ -198,19 +198,20 @@ def _merged(survey: Survey, arrays: list[Array], names: list[str]) -> Survey:
     track = np.where(towed[data.receiver, None], own[data.receiver], data.track)
     pose[towed, ANGLES] = 0
     kept, number = np.unique(leader, return_inverse=True)
-    merged = replace(survey, receivers=replace(receivers, name=name, pose=pose)[kept])
-    return merged.with_data(receiver=number[data.receiver], track=track)
+    fewer = replace(survey, receivers=replace(receivers, name=name, pose=pose)[kept])
+    return fewer.with_data(receiver=number[data.receiver], track=track)
 
 
-def as_stations(survey: Survey) -> Survey:
-    """Make each position of a towed receiver a fixed receiver: V2 becomes V2_001, V2_002 and so on.
+def as_stations(survey: Survey, each_shot: bool = True) -> Survey:
+    """Make each position of a towed receiver a fixed one: V2 becomes V2_001, V2_002 and so on.
 
-    The data keep their order. `as_towed` undoes this.
+    The data keep their order. `as_towed` undoes this. Without `each_shot`, the source points at
+    which a receiver has the same place and attitude share a station.
     """
     data, towed = survey.data, survey.data.towed
     if not towed.any():
         return survey
-    shot = np.where(towed, shot_numbers(data.source, data.line), 0)
+    shot = np.where(towed & each_shot, shot_numbers(data.source, data.line), 0)
     position = in_order(labels(data.receiver, shot, *np.nan_to_num(data.track).T))
     station = labels(data.receiver, position)
     first = first_rows(station)

@@ -42,7 +42,7 @@ class Vectors:
 def _turned_axes(survey: Survey, heading: Array, old: Array) -> Array:
     """Return the axes [receiver, axis, 3] that `rotate` gives to receivers with `old` axes."""
     pose, channels = survey.receivers.pose, survey.channels
-    turned = np.isfinite(heading + pose[:, HEADING]) & survey.paired
+    turned = np.isfinite(heading + pose[:, HEADING]) & survey.paired & ~survey.towed
     # Levelling needs the tilts, and the vertical channel of each field that was recorded. The
     # other receivers turn about their own z, and keep the tilt that is left.
     levelled = (channels[..., 2] == channels.any(axis=2)).all(axis=1)
@@ -57,8 +57,8 @@ def rotate(survey: Survey, heading: Array) -> Survey:
     """Return the survey as receivers with x at these headings and true clocks would record it.
 
     They are also level, where the vertical channels allow that. A NaN leaves a receiver's axes as
-    they are. Rows that lack a channel or a phase which their rotation needs are left out. The
-    channels' errors are taken to be independent.
+    they are, and so are a towed receiver's. Rows that lack a channel or a phase which their
+    rotation needs are left out. The channels' errors are taken to be independent.
     """
     data, pose = survey.data, survey.receivers.pose
     vectors = Vectors.of(survey)

@@ -13,15 +13,19 @@ from inversion3d.survey.survey import Data, Receivers, Sea, Survey
 
 _SAME_PLACE = 5.0  # m
 _SAME_ANGLE = 0.011  # degrees
+_SAME_LAYBACK = 0.25  # the share by which a towed receiver's distance from the source may change
+_SHORT_SENSOR = 25.0  # m; a longer wire does not give the field at its centre, which a turn needs
 
 
 def join(surveys: Mapping[str, Survey]) -> tuple[Survey, list[str]]:
     """Join the surveys of these files, and return the whole with notes on what was done.
 
     A receiver keeps the frame of its first file, and later files' data are turned into it. Where
-    that cannot be done, or the receiver lies elsewhere, they make a receiver of their own.
+    that cannot be done, or the receiver lies elsewhere, they make a receiver of their own. A towed
+    receiver may lie anywhere, at about the same distance from the source.
     """
     receivers: dict[str, Receivers] = {}
+    laybacks: dict[str, float] = {}
     first_file: dict[tuple[object, ...], str] = {}
     parts, notes = [], []
     turned = set()
@@ -31,10 +35,14 @@ def join(surveys: Mapping[str, Survey]) -> tuple[Survey, list[str]]:
             name = given = part.receivers.name[0]
             data = part.data
             # A receiver's first datum is enough to recognise data that were given twice.
-            mark = name, data.line[0], data.frequency[0], data.channel[0], data.source.place[0]
+            shot = data.source.place[0], *np.nan_to_num(data.track[0, :3])
+            mark = name, data.line[0], data.frequency[0], data.channel[0], shot
             if (earlier := first_file.setdefault(mark, file)) != file:
                 raise InputError(f"{file}: repeats the data of receiver {name!r} in {earlier}")
-            joined = _in_frame_of(receivers[name], part) if name in receivers else part
+            layback = float(np.median(part.distance)) if data.towed[0] else np.nan
+            joined = (
+                _in_frame_of(receivers[name], laybacks[name], part) if name in receivers else part
+            )
             if joined is None:
                 joined = part
                 name = f"{name} ({data.line[0] or len(receivers) + 1})"
@@ -47,6 +55,7 @@ def join(surveys: Mapping[str, Survey]) -> tuple[Survey, list[str]]:
             elif joined is not part:
                 turned.add(name)
             receivers.setdefault(name, replace(part.receivers, name=np.array([name], object)))
+            laybacks.setdefault(name, layback)
             number = np.full(len(joined.data), list(receivers).index(name))
             parts.append(replace(joined.data, receiver=number))
     if turned:
@@ -60,12 +69,19 @@ def join(surveys: Mapping[str, Survey]) -> tuple[Survey, list[str]]:
     return replace(whole, crs=min(systems, default=""), sea=sea), notes
 
 
-def _in_frame_of(receiver: Receivers, part: Survey) -> Survey | None:
-    """Return one receiver's data as `receiver` would have recorded them, or None if unknown."""
+def _in_frame_of(receiver: Receivers, layback: float, part: Survey) -> Survey | None:
+    """Return one receiver's data as `receiver` would have recorded them, or None if unknown.
+
+    `layback` is the usual distance of `receiver` from the source if it is towed, and otherwise NaN.
+    """
     own = part.receivers
     apart = np.hypot(own.easting - receiver.easting, own.northing - receiver.northing)[0]
     tilts_and_clock = own.pose[:, PITCH:]
     alike = np.allclose(tilts_and_clock, receiver.pose[:, PITCH:], equal_nan=True)
+    if part.towed[0] or np.isfinite(layback):
+        alike &= part.towed[0] and np.allclose(own.turn, receiver.turn)
+        near = abs(np.median(part.distance) - layback) <= _SAME_LAYBACK * layback
+        return part if alike and near else None
     if apart > _SAME_PLACE or not alike:
         return None
     difference = angle_between(own.heading, receiver.heading)[0]
@@ -74,6 +90,8 @@ def _in_frame_of(receiver: Receivers, part: Survey) -> Survey | None:
     if abs(difference) < _SAME_ANGLE:
         return part
     if np.nan_to_num(tilts_and_clock).any() or not part.paired[0]:
+        return None
+    if part.data.sensor_length.max() > _SHORT_SENSOR:
         return None
     turned = rotate(part, receiver.heading)
     return turned if len(turned.data) == len(part.data) else None

@@ -20,10 +20,12 @@ from inversion3d import InputError
 from inversion3d.formats import limits
 from inversion3d.formats.survey_table import survey_columns, write_survey_table
 from inversion3d.formats.surveys import read_survey, write_survey
+from inversion3d.formats.towed_arrays import as_stations
 from inversion3d.job.reading import read_job
 from inversion3d.planning.inputs import read_inputs
 from inversion3d.survey.selection import Selection, with_std
 from tests.support.references import SEA, empymod_data, layers, make_survey
+from tests.support.towed_tables import read_frame, seabed_frame, towed_frame
 
 EXTENSIONS = ".csv", ".xlsx", ".emdata", ".csemx.zip", ".csemx", ".h5", ".npz", ".json"
 ROCK = layers((0, 1, 1))
@@ -63,6 +65,11 @@ def assert_same(a, b, but=()):
             gap = (a[name].values - b[name].values + 180) % 360 - 180
             np.testing.assert_allclose(np.nan_to_num(gap), 0, atol=1e-5, err_msg=name)
             np.testing.assert_allclose(a[name], b[name], atol=360.01, err_msg=name)
+
+
+def as_emg3d_has_it(field, sensor):
+    """Return E as it is, and H negated, which test_magnetic_sources checks with emg3d's solver."""
+    return -field if sensor.xtype == "magnetic" else field
 
 
 def assert_physical(survey, rtol=1e-4):
@@ -141,7 +148,7 @@ def test_csemx_signs_axes_and_units(tmp_path, survey):
         "data": data,
         "rx": rx,
         "rx_vertices": vertices,
-        "tx": ["T,E1,wire"],
+        "tx": ["T,E1,wire,,,"],
         "tx_vertices": tx,
     }
     for name, rows in tables.items():
@@ -150,6 +157,7 @@ def test_csemx_signs_axes_and_units(tmp_path, survey):
     found = read_survey(folder)[0]
     assert found.receivers.heading == pytest.approx([70])
     assert found.data.channel.tolist() == list(range(6))
+    assert found.data.sensor_length.tolist() == [8, 8, 8, 0, 0, 0]
     np.testing.assert_allclose(found.data.std, np.abs(found.data.value) / 20)
     assert_physical(found)
 
@@ -187,13 +195,15 @@ def test_csemx_examples(reference_data, tmp_path):
     assert marine.data.channel[:5].tolist() == [0, 1, 4, 3, 5]
     expected = np.array([1.4e-13 / 10, -5.6e-14 / 10, -2.1e-17, 8.4e-18, 1.4e-17]) / 300
     np.testing.assert_allclose(marine.data.value[:5].real, expected)
-    assert list(vars(marine.data.source[0]).values()) == [498_150, 6e6, 1450, 90, 0, 300]
+    assert list(vars(marine.data.source[0]).values()) == [498_150, 6e6, 1450, 90, 0, 300, False]
+    assert marine.data.sensor_length[:5].tolist() == [10, 10, 0, 0, 0]
 
     land, left_out = read_survey(folder / "land_dipole_dipole.csemx")
     assert left_out == {"rows without values": 1, "rows marked not for use": 2}
     assert land.data.value[0] * 400 * np.hypot(200, 1) == pytest.approx(3.2e-7 - 4.1e-8j, rel=1e-9)
     mixed, left_out = read_survey(folder / "example.csemx.zip")
-    assert left_out == {"rows from magnetic sources": 2, "rows of loop receivers": 1}
+    assert left_out == {"rows of loop receivers": 1}
+    assert mixed.data.source.magnetic.tolist() == [False] * 3 + [True] * 2
     assert mixed.data.value[2] * mixed.data.source.length[2] / 5.3e-12 == pytest.approx(
         1 - 0.1717j, 1e-4
     )
@@ -236,7 +246,6 @@ def test_emg3d_signs_axes_and_units(tmp_path, extension):
         emg3d.TxElectricDipole(ends, strength=800),
         emg3d.TxElectricDipole(ends.ravel("F"), strength=3),
         emg3d.TxElectricDipole((500, 2500, -950, 70, -5), strength=10, length=100),
-        emg3d.TxMagneticDipole((500, 2500, -950, 70, -5)),
     ]
     sensors = [
         kind((10, 20, -999.999, *angles))
@@ -245,7 +254,8 @@ def test_emg3d_signs_axes_and_units(tmp_path, extension):
     ] + [emg3d.RxElectricPoint((1500, 0, -20, 35, 10), relative=True)]
     data = [
         [
-            tx.strength * bipole(tx.points[:2], rx.coordinates_abs(tx), rx.xtype == "magnetic")
+            as_emg3d_has_it(tx.strength, rx)
+            * bipole(tx.points, rx.coordinates_abs(tx), rx.xtype == "magnetic")
             for rx in sensors
         ]
         for tx in sources
@@ -254,10 +264,9 @@ def test_emg3d_signs_axes_and_units(tmp_path, extension):
     path = tmp_path / f"a{extension}"
     theirs.to_file(str(path), verb=0)
     found, left_out = read_survey(path)
-    assert left_out == {"data from magnetic sources or bent wires": 7}
-    assert (len(found.data), len(found.receivers)) == (21, 3)
+    assert (len(found.data), found.towed.tolist(), left_out) == (21, [False, True], {})
     np.testing.assert_allclose(found.data.std, 0.05 * np.abs(found.data.value))
-    assert_physical(found, 1e-3)
+    assert_physical(as_stations(found), 1e-3)
 
 
 @pytest.mark.parametrize("extension", [".h5", ".npz", ".json"])
@@ -272,7 +281,7 @@ def test_emg3d_loads_our_file_and_its_geometry_gives_its_values(tmp_path, survey
         sensor = rx.coordinates + np.eye(5)[2] / 1000
         expected = tx.strength * bipole(tx.points, sensor, rx.xtype == "magnetic", 0.25)
         value = complex(theirs.data.observed.loc["Tx-1", name, "f-1"])
-        assert value == pytest.approx(expected, rel=2e-3, abs=0)
+        assert value == pytest.approx(as_emg3d_has_it(expected, rx), rel=2e-3, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -366,7 +375,7 @@ def test_emg3d_wires_of_many_points(tmp_path, caplog, aside, note):
     data = np.full((2, 1, 1), 70 * bipole(line[[0, -1]], sensor.coordinates, False))
     emg3d.Survey(sources, sensor, 0.5, data=data).to_file(str(tmp_path / "a.npz"), verb=0)
     found, left_out = read_survey(tmp_path / "a.npz")
-    assert left_out == {"data from magnetic sources or bent wires": 1}
+    assert left_out == {"data from bent wires or unknown sources": 1}
     assert found.data.source.length.tolist() == [300]
     assert_physical(found, 1e-3)
     assert note in caplog.text if note else not caplog.text
@@ -420,3 +429,27 @@ def test_csemx_altitudes_give_the_seabed_or_the_depths_over_it(tmp_path):
     source = moved.data.source
     np.testing.assert_allclose(moved.receivers.depth, 945, atol=0.1)
     np.testing.assert_allclose(source.depth, floor(source.easting) + 45 - 70, atol=0.1)
+
+
+@pytest.mark.parametrize("extension", [".csemx.zip", ".h5", ".json"])
+def test_towed_arrays_long_sensors_and_loops_round_trip(tmp_path, extension):
+    back = towed_frame(shots=3, course=200, start=(4000, 0)).assign(tx_type="loop", tx_dip=35)
+    frame = pd.concat([towed_frame(shots=3), seabed_frame(shots=3), back])
+    frame = pd.concat([frame, frame.assign(channel="Ey"), frame.assign(channel="Bz")])
+    frame["rx_length"] = frame.receiver.map({"near": 2, "far": 200, "S1": 0, "S2": 1000})
+    frame["rx_length"] *= np.where(frame.frequency > 1, 1, 0.5)
+    original = read_frame(frame.assign(crs="EPSG:32631"))
+    write_survey(tmp_path / f"a{extension}", original)
+    again, left_out = read_survey(tmp_path / f"a{extension}")
+    assert sorted(again.receivers.name[again.towed]) == ["far", "near"] and not left_out
+    assert_same(again, original)
+
+
+def test_a_steady_array_is_written_as_emg3d_s_relative_receivers(tmp_path):
+    frame = towed_frame(wander=0).assign(rx_heading=30, rx_pitch=0, rx_roll=0)
+    write_survey(tmp_path / "a.npz", read_frame(frame))
+    theirs = emg3d.Survey.from_file(str(tmp_path / "a.npz"), verb=0)
+    assert theirs.shape == (6, 2, 2)
+    place = theirs.receivers["far_001-Ex"].coordinates_abs(theirs.sources["Tx-6"])
+    last = frame.iloc[-1]
+    assert place == pytest.approx((last.rx_easting, last.rx_northing, -45, 60, 0), abs=1e-5)

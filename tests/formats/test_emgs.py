@@ -89,7 +89,7 @@ def test_samples_run_over_frequency_then_source_then_part(tmp_path):
     (row,) = np.flatnonzero((data.frequency == 0.3) & (data.source.easting == 1100) & data.magnetic)
     assert data.value[row] == pytest.approx(mu_0 * (10 - 12j))
     assert data.value[~data.magnetic].tolist() == [1 - 3j, 5 - 7j, 9 - 11j, 13 - 15j]
-    assert [*vars(data.source[row]).values()] == [1100, 2900, 10, 40, 0, 270]
+    assert [*vars(data.source[row]).values()] == [1100, 2900, 10, 40, 0, 270, False]
     assert (survey.receivers.name[0], survey.receivers.easting[0]) == ("one", 1000)
     assert np.isnan([*data.std, survey.receivers.heading[0]]).all()
 
@@ -272,11 +272,23 @@ def test_mistakes_in_naming_the_files(tmp_path, cli):
     assert "repeats the data of receiver 'R1'" in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("stated", "expected"), [([8, -1, 3, 0], [8, 0, 0, 0]), ([8, 8], [0] * 4), ("long", [0] * 4)]
+)
+def test_lengths_of_electric_sensors(tmp_path, caplog, stated, expected):
+    path = written(tmp_path)[0]
+    with editing(path) as file:
+        file["emf"].emf_armlength = stated
+    assert read_survey(path)[0].data.sensor_length[:4].tolist() == expected
+    assert ("emf_armlength has no number" in caplog.text) == (not any(expected))
+
+
 def test_the_field_line_matches_empymod_near_a_receiver(reference_data):
     """Signs, axes and units: within 700 m the sea and the wire decide most of the field."""
     survey, left_out = read_survey(next(reference_data.glob("taranaki/*01Rx012a*.nc")))
     assert (survey.crs, left_out, len(survey.data)) == ("EPSG:2193", {}, 15_040)
     data = survey.data
+    assert (data.sensor_length == np.where(data.magnetic, 0, 7.98)).all()
     near = (abs(survey.offset - 600) < 100) & (abs(data.frequency - 0.78) < 0.01)
     survey = survey.select(near & np.isin(data.channel, [0, 4]))
     water, floor = layers((0, 0.216, 0.216)), survey.receivers.depth[0]
