@@ -84,6 +84,14 @@ def test_slips_in_positions_are_refused(frame, rows, change, message):
         read_frame(frame)
 
 
+def test_a_stray_position_in_a_track_is_noted(caplog):
+    frame = towed_frame()
+    frame.loc[[4, 5], "rx_northing"] += 10_000
+    assert read_frame(frame).towed.all()
+    assert "2 rows have a towed receiver at under half or over twice" in caplog.text
+    assert "the first on row 4" in caplog.text
+
+
 def test_only_electric_channels_have_lengths(caplog):
     frame = seabed_frame(shots=2)[:4].assign(imag=0.0, rx_length=[100, 100, 100, np.nan])
     data = read_frame(frame.assign(channel=["Ey", "Hx", "Emax", "By"])).data
