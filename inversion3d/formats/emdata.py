@@ -5,7 +5,9 @@ and azimuths turn clockwise from x. "lag" phases are exp(−iωt), "lead" ones e
 
 With `Reciprocity Used: yes`, the file's transmitters are the survey's sensors, and its receivers
 are the sources. The values are still those that were recorded: MARE2DEM scales the electric field
-of a `bdipole` so that it equals the B that an electric source gives at that dipole.
+of a `bdipole` so that it equals the B that an electric source gives at that dipole, and the B of
+an `edipole` so that it equals the E that a magnetic source gives there. Without reciprocity, a
+`bdipole` has a moment of 1 A m².
 """
 
 import logging
@@ -25,18 +27,16 @@ from inversion3d.formats.mt_surveys import MT_ROWS, OnlyMagnetotelluricError, ho
 from inversion3d.formats.sensors import (
     Sensors,
     assemble,
-    note_long_sensors,
     places_of,
     wires_between,
 )
 from inversion3d.formats.text import quoted
+from inversion3d.formats.towed_arrays import as_towed
 from inversion3d.survey.grouping import first_rows, labels
 from inversion3d.survey.rotation import ANGLES, receiver_axes
 from inversion3d.survey.survey import CHANNELS, Data, Receivers, Survey
 
 log = logging.getLogger(__name__)
-
-_FIRST_MAGNETIC = CHANNELS.index("Bx")
 
 
 def read_emdata(entries: Entries) -> tuple[Survey, LeftOut]:
@@ -117,9 +117,11 @@ def _csem_survey(
         receivers, data = _exchanged(entries, dipoles, data, source)
     else:
         receivers = dipoles.receivers
-        note_long_sensors(entries.path, dipoles.of_receivers.length[receiver[~data.magnetic]])
+        lengths = np.where(data.magnetic, 0, dipoles.of_receivers.length[receiver])
+        data = replace(data, sensor_length=lengths)
     # Selecting every datum drops the receivers that have none.
-    return Survey(receivers, data, _zone(entries)).select(np.arange(len(data)))
+    survey = Survey(receivers, data, _zone(entries)).select(np.arange(len(data)))
+    return as_towed(survey, entries.path)
 
 
 def _choice(entries: Entries, name: str, default: str, other: str) -> str:
@@ -137,15 +139,12 @@ def _zone(entries: Entries) -> str:
 
 
 def _drop_unusable(rows: DataRows, dipoles: Dipoles, reciprocal: bool) -> None:
-    """Leave out the rows whose true source is no electric wire, or whose geometry is not known."""
+    """Leave out the rows whose geometry is not known, and ellipses of reciprocal fields."""
     of_receivers = dipoles.of_receivers
     if reciprocal:
         rows.drop(rows.channel >= len(CHANNELS), "ellipses of reciprocal fields")
-        rows.drop(rows.channel >= _FIRST_MAGNETIC, "rows from magnetic sources")
         aimless = np.isnan(dipoles.receivers.pose[:, ANGLES]).any(axis=1)
         of_receivers = replace(of_receivers, lost=of_receivers.lost | aimless)
-    else:
-        rows.drop(~dipoles.electric[rows.numbers[:, 1]], "rows from magnetic sources")
     rows.drop_lost(1, "transmitter", dipoles.of_wires.lost, dipoles.of_wires.line)
     rows.drop_lost(2, "receiver", of_receivers.lost, of_receivers.line)
 
@@ -156,14 +155,14 @@ def _exchanged(
     """Undo reciprocity, given each datum's transmitter.
 
     The transmitters at one place become a receiver, which is named after the first of them. Each
-    axis of the file's receivers becomes a source.
+    axis of the file's receivers becomes a source, which is magnetic for a channel of B.
     """
     used, sensor = np.unique(transmitter, return_inverse=True)
-    wires, listed, electric = dipoles.wires[used], dipoles.of_wires[used], dipoles.electric[used]
+    wires, listed = dipoles.wires[used], dipoles.of_wires[used]
     place = places_of(wires)
     site = labels(*place.round(2).T)
     station, unknown = listed.name[first_rows(site)][site], np.full((len(used), 3), np.nan)
-    sensors = Sensors(station, listed.name, place, wires.direction, ~electric, unknown)
+    sensors = Sensors(station, listed.name, place, wires.direction, wires.magnetic, unknown)
     receivers, receiver, channel, sign = assemble(entries.path, sensors)
 
     towed = dipoles.receivers
@@ -173,15 +172,20 @@ def _exchanged(
         easting=towed.easting[data.receiver],
         northing=towed.northing[data.receiver],
         depth=towed.depth[data.receiver],
-        length=dipoles.of_receivers.length[data.receiver],
+        length=np.where(data.magnetic, 0, dipoles.of_receivers.length[data.receiver]),
+        magnetic=data.magnetic,
     )
     log.warning(
         f"{entries.setting('reciprocity used', '')[0]}: reciprocity is undone: the file's"
         f" {len(used):,} transmitters make {len(receivers):,} receivers, and its receivers are the"
         " sources"
     )
-    note_long_sensors(entries.path, listed.length[electric])
     value = np.where(data.amplitude_only, data.value, data.value * sign[sensor])
     return receivers, replace(
-        data, receiver=receiver[sensor], source=source, channel=channel[sensor], value=value
+        data,
+        receiver=receiver[sensor],
+        source=source,
+        channel=channel[sensor],
+        value=value,
+        sensor_length=wires.length[sensor],
     )

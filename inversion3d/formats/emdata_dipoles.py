@@ -44,7 +44,6 @@ class Dipoles:
     """The transmitters and the receivers, in the file's order."""
 
     wires: Sources
-    electric: Array  # which of the wires are; the others are magnetic dipoles
     of_wires: Listed
     receivers: Receivers
     of_receivers: Listed
@@ -63,13 +62,13 @@ def read_dipoles(entries: Entries, version: str) -> Dipoles:
     tx_words = [words[5 + extra :] for _, words in entries.rows(_TRANSMITTERS)]
     electric = _electric(entries, tx_lines, tx_words)
     tx_names = _distinct([words[1:] for words in tx_words])
-    wires = Sources(*_on_map(entries, tx), *tx[:, 4:6].T)
+    wires = Sources(*_on_map(entries, tx), tx[:, 4], np.where(electric, tx[:, 5], 0), ~electric)
 
     receivers = _receivers(entries, rx_lines, rx, _names(entries, _RECEIVERS, extra), NO_HEADING)
     of_wires = Listed(tx_names, tx_lines, tx[:, 5], tx[:, 6] != 0, tx_lost)
     rx_lost |= is_missing(rx[:, 6])
     of_receivers = Listed(receivers.name, rx_lines, rx[:, 6], rx[:, 7] != 0, rx_lost)
-    return Dipoles(wires, electric, of_wires, receivers, of_receivers)
+    return Dipoles(wires, of_wires, receivers, of_receivers)
 
 
 def read_mt_receivers(entries: Entries, version: str) -> tuple[Receivers, Listed]:

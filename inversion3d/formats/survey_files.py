@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from inversion3d.errors import InputError
@@ -20,7 +21,7 @@ def csemx_root(folder: Path) -> Path | None:
 def survey_files(path: Path) -> list[Path]:
     """Return the files to read, in the order of their names. A csemx folder counts as one."""
     if _is_folder(path):
-        return [path] if csemx_root(path) else _netcdf_files(path)
+        return [path] if csemx_root(path) else _data_files(path)
     if _exists(path) or not re.search(r"[*?[]", str(path)):
         return [path]
     root = next(filter(_is_folder, path.parents), Path())
@@ -33,13 +34,22 @@ def survey_files(path: Path) -> list[Path]:
     return [file for match in matches for file in survey_files(match)]
 
 
-def _netcdf_files(folder: Path) -> list[Path]:
-    """Return the netCDF files in a folder, or else in its subfolders, as with one for each line."""
+def _data_files(folder: Path) -> list[Path]:
+    """Return a folder's netCDF files, and then its EDI files."""
+    if found := _files_ending(folder, SUFFIXES) + _files_ending(folder, [".edi"]):
+        return found
+    raise InputError(
+        f"{folder} is a folder, but no csemx bundle, and holds no .nc file or .edi file"
+    )
+
+
+def _files_ending(folder: Path, suffixes: Collection[str]) -> list[Path]:
+    """Return such files in a folder, or else in its subfolders, as with one for each line."""
     for pattern in "*", "*/*":
-        named = [path for path in folder.glob(pattern) if path.suffix.lower() in SUFFIXES]
+        named = [path for path in folder.glob(pattern) if path.suffix.lower() in suffixes]
         if found := _visible(sorted(filter(Path.is_file, named))):
             return found
-    raise InputError(f"{folder} is a folder, but no csemx bundle, and holds no .nc file")
+    return []
 
 
 def _visible(paths: list[Path]) -> list[Path]:

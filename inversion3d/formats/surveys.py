@@ -23,12 +23,20 @@ from inversion3d.formats.emgs import read_emgs
 from inversion3d.formats.in_memory import InMemory, Source
 from inversion3d.formats.left_out import LeftOut
 from inversion3d.formats.limits import checked_archive
-from inversion3d.formats.mt_surveys import MT_ROWS, OnlyMagnetotelluricError, holding
+from inversion3d.formats.mt_files import MT_WRITERS, check_mt_target, read_mt
+from inversion3d.formats.mt_placing import on_one_map, same_map
+from inversion3d.formats.mt_surveys import (
+    MT_ROWS,
+    OnlyMagnetotelluricError,
+    holding,
+    note_quadrants,
+)
+from inversion3d.formats.mt_table import is_mt_table
 from inversion3d.formats.netcdf import is_netcdf, read_netcdf
 from inversion3d.formats.sensors import places_of
 from inversion3d.formats.survey_table import holds_survey, read_survey_frame, read_survey_table
 from inversion3d.formats.table import row_name
-from inversion3d.formats.text import ZIP_START, first_bytes, opening, read_text
+from inversion3d.formats.text import ZIP_START, first_bytes, opening, quoted, read_text
 from inversion3d.formats.workbook import is_workbook, read_sheet
 from inversion3d.formats.writing import check_writable
 from inversion3d.survey.joining import join
@@ -46,12 +54,16 @@ _WRITERS: dict[str, Callable[[Path, Survey], list[str] | None]] = {
     ".npz": write_emg3d,
     ".json": write_emg3d,
 }
+ONLY_FOR_MT = tuple(extension for extension in MT_WRITERS if extension not in _WRITERS)
 _NAME_A_CODE_PAGE = "save it as UTF-8, or name its code page (survey.encoding, or --encoding)"
 _FARTHEST = 1e9  # m, or Hz: beyond any survey, and far from overflow
 
 
 def read_surveys(
-    sources: Sequence[Source], encoding: str | None = None, magnetotellurics: bool = False
+    sources: Sequence[Source],
+    encoding: str | None = None,
+    magnetotellurics: bool = False,
+    crs: str | None = None,
 ) -> tuple[Survey, LeftOut]:
     """Read and join the parts of one survey, as `read_survey` reads one. Some may be empty."""
     surveys: dict[str, Survey] = {}
@@ -59,7 +71,7 @@ def read_surveys(
     left_out = Counter[str]()
     for number, source in enumerate(sources, 1):
         try:
-            survey, unusable = read_survey(source, encoding, magnetotellurics)
+            survey, unusable = _read_part(source, encoding, magnetotellurics)
         except OnlyMagnetotelluricError as error:
             left_out.update(error.left_out)
             continue
@@ -78,10 +90,17 @@ def read_surveys(
             raise OnlyMagnetotelluricError(sources[0], dict(left_out))
         reasons = ", ".join(f"{count:,} data are {reason}" for reason, count in left_out.items())
         raise InputError(f"{sources[0]}: the survey is empty: {reasons}")
-    mt = _joined(natural) if natural else None
-    if mt is not None and not surveys:
+    if not natural:
+        return _joined(surveys), dict(left_out)
+    mt = _joined(on_one_map(natural, surveys.values(), crs))
+    if not surveys:
         return holding(mt), dict(left_out)
-    return replace(_joined(surveys), mt=mt), dict(left_out)
+    survey = _joined(surveys)
+    if survey.crs and mt.crs and not same_map(survey, mt):
+        cause = f"the CSEM data are in {quoted(survey.crs)}, and the MT data in {quoted(mt.crs)}"
+        raise InputError(f"{next(iter(natural))}: {cause}")
+    stated = survey.crs or mt.crs
+    return replace(survey, crs=stated, mt=replace(mt, crs=stated)), dict(left_out)
 
 
 def _joined(surveys: dict[str, Survey]) -> Survey:
@@ -94,20 +113,35 @@ def _joined(surveys: dict[str, Survey]) -> Survey:
 
 
 def read_survey(
-    source: Source, encoding: str | None = None, magnetotellurics: bool = False
+    source: Source,
+    encoding: str | None = None,
+    magnetotellurics: bool = False,
+    crs: str | None = None,
 ) -> tuple[Survey, LeftOut]:
     """Return the survey in a file or a DataFrame, and how many data cannot be used, by reason.
 
-    With `magnetotellurics`, any MT data are in its `mt`. Otherwise they are left out.
+    With `magnetotellurics`, any MT data are in its `mt`. Otherwise they are left out. Sites that
+    are placed by latitude and longitude are projected onto `crs`, by default their UTM zone.
     """
+    survey, left_out = _read_part(source, encoding, magnetotellurics)
+    if survey.mt is not None and not len(survey.data):
+        survey = holding(on_one_map({str(source): survey.mt}, [], crs)[str(source)])
+    return survey, left_out
+
+
+def _read_part(
+    source: Source, encoding: str | None, magnetotellurics: bool
+) -> tuple[Survey, LeftOut]:
+    """Read and check one source. Its MT sites may still be placed by latitude and longitude."""
     with np.errstate(all="ignore"):
         if isinstance(source, InMemory):
-            survey, left_out = read_survey_frame(source)
+            survey, left_out = read_mt(source, "", magnetotellurics) or read_survey_frame(source)
         else:
             survey, left_out = _read_file(source, encoding, magnetotellurics)
     _check(source, survey)
     if survey.mt is not None:
         _check(source, survey.mt)
+        note_quadrants(source, survey.mt)
     return survey, left_out
 
 
@@ -160,7 +194,10 @@ def _read_file(path: Path, encoding: str | None, magnetotellurics: bool) -> tupl
     if is_netcdf(path):
         return read_emgs(read_netcdf(path))
     if is_workbook(path):
-        return read_survey_table(path, read_sheet(path, holds_survey, "a survey table"))
+        text = read_sheet(
+            path, lambda text: holds_survey(text) or is_mt_table(text), "a survey table"
+        )
+        return read_mt(path, text, magnetotellurics) or read_survey_table(path, text)
     zipped = first_bytes(path) == ZIP_START
     if path.is_dir() or (zipped and not _holds_arrays(path)):
         return read_csemx(path)
@@ -175,7 +212,7 @@ def _read_file(path: Path, encoding: str | None, magnetotellurics: bool) -> tupl
         with opening(path, "an emg3d survey"):
             return read_emg3d(path, *emg3d_tree.read_json(path, text))
     if not is_emdata(text):
-        return read_survey_table(path, text)
+        return read_mt(path, text, magnetotellurics) or read_survey_table(path, text)
     entries = Entries(path, text, magnetotellurics)
     del text  # The entries hold a copy.
     return read_emdata(entries)
@@ -190,14 +227,19 @@ def _extension(path: Path) -> str:
     for extension in _WRITERS:
         if path.name.lower().endswith(extension):
             return extension
-    raise InputError(f"{path}: the name must end in one of {', '.join(_WRITERS)}")
+    choices = f"{', '.join(_WRITERS)}, or for MT data in {' or '.join(ONLY_FOR_MT)}"
+    raise InputError(f"{path}: the name must end in one of {choices}")
 
 
 def check_survey_target(path: Path, inputs: list[Path], overwrite: bool) -> None:
     """Refuse a name that a survey cannot be written to, before any work is done for it."""
-    bundle = _extension(path) == ".csemx"
+    for_mt = path.suffix.lower() in ONLY_FOR_MT
+    bundle = not for_mt and _extension(path) == ".csemx"
     if any(path.resolve() == other.resolve() for other in inputs):
         raise InputError(f"{path}: is one of the inputs; name another output")
+    if for_mt:
+        check_mt_target(path, inputs, overwrite)
+        return
     if bundle and path.is_file():
         raise InputError(f"{path}: is a file, and a .csemx bundle is a folder")
     check_writable(path / "manifest.yaml" if bundle and path.is_dir() else path, inputs, overwrite)

@@ -1,5 +1,6 @@
 """Writes a run in the format that a file's extension names."""
 
+import logging
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -8,16 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from inversion3d.errors import InputError
+from inversion3d.formats.mt_files import check_mt_target, write_mt
 from inversion3d.formats.spreadsheet import write_table
 from inversion3d.formats.text import quoted
 from inversion3d.formats.writing import check_writable, replacing
 from inversion3d.plotting.scene import Scene
 from inversion3d.results.stored import APPRAISED_VOLUMES, RESISTIVITIES
 from inversion3d.viewing import csv_tables, gridded, vtk_grid
+from inversion3d.viewing.mt_exports import predicted_mt
+
+log = logging.getLogger(__name__)
 
 Writers = dict[Path, Callable[[Path], object]]  # for each file, what writes it to a given path
 
 _DPI = 200
+_MT_FORMATS = ".emdata", ".edi", ".dat"
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,18 +136,32 @@ _FORMATS: dict[str, Callable[[Request], Writers]] = {
 }
 
 
+def _write_mt(request: Request, overwrite: bool) -> None:
+    """Write the predicted MT data. Their writers replace files by themselves."""
+    path, run = request.path, request.scene.run
+    if request.what is not None:
+        raise InputError(f"{path}: this format holds the predicted MT data, so --what has no use")
+    mt = predicted_mt(run.path, run.crs)
+    check_mt_target(path, [run.path], overwrite)
+    for note in write_mt(path, mt):
+        log.warning("%s: %s", path, note)
+
+
 def write(request: Request, overwrite: bool) -> list[Path]:
     """Write an export's files, and return their paths. None is written unless all may be."""
     path = request.path
     plan = _FORMATS.get(path.suffix.lower())
-    if plan is None:
+    if plan is None and path.suffix.lower() not in _MT_FORMATS:
         hint = "; `report` writes HTML" if path.suffix.lower().startswith(".htm") else ""
         raise InputError(
             f"{path}: no format has the extension {quoted(path.suffix)}; choose from"
-            f" {' '.join(_FORMATS)}{hint}"
+            f" {' '.join([*_FORMATS, *_MT_FORMATS])}{hint}"
         )
     if request.spacing is not None and plan is not _segy:
         raise InputError(f"{path}: --spacing is for SEG-Y alone")
+    if plan is None:
+        _write_mt(request, overwrite)
+        return [path]
     writers = plan(request)
     for target in writers:
         check_writable(target, [request.scene.run.path], overwrite)

@@ -21,8 +21,10 @@ def convert(
 
     Args:
         source: A survey in any format. It may be a folder or a pattern, as `survey.file` may.
-        target: The file to write. Its extension names the format.
-        crs: What the positions are in, such as `"EPSG:32631"`. No position is moved.
+        target: The file to write. Its extension names the format. A name that ends in `.edi`
+            becomes a folder, with a file for each MT site.
+        crs: What the positions are in, such as `"EPSG:32631"`. No position is moved, but
+            MT sites that have latitudes and longitudes are projected onto it.
         encoding: The code page of a source that is not Unicode.
         overwrite: Whether to replace an existing target.
 
@@ -32,6 +34,6 @@ def convert(
     source, target = Path(source), Path(target)
     files = survey_files(source)
     check_survey_target(target, files, overwrite)
-    survey = load_survey(source, files, encoding)
+    survey = load_survey(source, files, encoding, target, crs)
     save_survey(target, replace(survey, crs=crs or survey.crs))
     return target

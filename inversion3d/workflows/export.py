@@ -24,8 +24,9 @@ def export(
     Args:
         run: The run file, finished or running.
         output: The file to write. Its extension names the format: `.vtr` or `.vtk` (VTK), `.nc`
-            (netCDF), `.msh` or `.mod` (UBC), `.sgy` or `.segy` (SEG-Y), `.csv` (a table), or
-            `.png`, `.svg` or `.pdf` (a figure).
+            (netCDF), `.msh` or `.mod` (UBC), `.sgy` or `.segy` (SEG-Y), `.csv` (a table),
+            `.png`, `.svg` or `.pdf` (a figure), or `.emdata`, `.edi` or `.dat` (the predicted MT
+            data, as EMData, as a folder of EDI files, or for ModEM).
         what: The volume, table or figure, where a format holds only one. By default it is the one
             whose name ends the name of `output`. Failing that, it is `rho_v` (in SEG-Y, a
             migration's `image`), the table `data`, or the `overview` (in a PDF, `all` figures).

@@ -84,7 +84,6 @@ def test_emdata_types_conventions_and_utm_line(tmp_path, true_fields, convention
         ("\n2 1 1 1", "\n2 1 1 2", "line 13: receiver 2 is not among the file's 1"),
         ("\n2 1 1 1", "\n9 1 1 1", "line 13: unknown data type 9"),
         ("edipole", "coil", "line 8: 'coil' is not edipole or bdipole"),
-        ("edipole", "bdipole", r"empty: no CSEM data \(12 rows from magnetic sources\)"),
         ("4 0 edipole", "4 -1 edipole", "line 8: the length -1 is negative"),
         ("lead\n", "lead\nReciprocity: maybe\n", "line 4: the reciprocity used 'maybe' is neither"),
         ("lead\n", "lead\nPhase: lag\n", "line 4: 'phase convention' is given twice"),
@@ -164,7 +163,6 @@ def test_entries_come_in_any_order(tmp_path, true_fields, caplog):
         ("RX01\n", "RX01\n0 0 9 0 0 0 0\n", "line 9: declares 1 csem receivers, so 1 further"),
         ("\n1 1 1 1", "\n1 1 0 1", "line 12: in 1 rows, transmitter 0 is taken for"),
         (" edipole TX01", "", "line 8: 1 transmitters of no type are taken as edipole"),
-        ("0 RX01", "400 RX01", "sensors up to 400 m long are taken as points"),
     ],
 )
 def test_what_mare2dem_accepts_reads_alike(tmp_path, true_fields, caplog, old, new, note):
@@ -205,13 +203,12 @@ def test_reciprocity_is_undone(tmp_path, convention):
             f"100 -200 1000 {turn} {dip} 0 {kind}dipole N{k}"
             for k, (kind, turn, dip) in enumerate(dipoles)
         ),
-        "# CSEM Receivers: 1\n900 2400 960 10 0 6 2 T1\n# Data: 14",
+        "# CSEM Receivers: 1\n900 2400 960 10 0 6 2 T1\n# Data: 12",
         *rows,
-        "13 1 1 1 1e-16 1e-20\n14 1 1 1 1e-16 1e-20",
     ]
     (tmp_path / "a").write_text("\n".join(lines))
     survey, left_out = read_survey(tmp_path / "a")
-    assert left_out == {"rows from magnetic sources": 2}
+    assert not left_out
     assert survey.receivers.name.tolist() == ["N0"]
     assert survey.receivers.pose.tolist() == [[25, 0, 0, 0]]
     assert survey.data.channel.tolist() == list(range(6))

@@ -13,6 +13,7 @@ from inversion3d import InputError
 from inversion3d.formats.soundings import read_soundings
 from inversion3d.formats.surveys import read_survey, write_survey
 from inversion3d.job.reading import open_job
+from tests.support import mt_files
 from tests.support.recordings import Series
 from tests.support.survey_tables import TABLE, as_workbook
 
@@ -203,3 +204,12 @@ def test_recordings(tmp_path, name, edits):
     survey = read_survey(out)[0]
     assert_sound(survey)
     assert survey.has_values
+
+
+@pytest.mark.parametrize("form", ["EDI", "MODEM", "EMDATA", "TABLE"])
+@examples(50)
+def test_magnetotelluric_files(tmp_path, form, edits):
+    content = mutated(getattr(mt_files, form).encode(), edits)
+    if found := outcome(lambda path: read_survey(path, None, True), tmp_path / "a.mt", content):
+        assert found[0].mt is not None or found[1]
+        assert_sound(found[0].mt or found[0])
