@@ -32,7 +32,7 @@ def in_brackets(left_out: LeftOut) -> str:
     return f" ({counts})" if counts else ""
 
 
-def unplaced(path: Path, *tables: Array) -> list[Array]:
+def unplaced(path: object, *tables: Array) -> list[Array]:
     """Mark the rows that lack a number, in each of a survey's tables of sources or of sensors.
 
     A row starts with two map coordinates, in metres. Such a coordinate may truly be −9999: it is

@@ -17,7 +17,7 @@ from scipy.constants import mu_0
 from inversion3d.arrays import Array
 from inversion3d.errors import InputError
 from inversion3d.formats.emdata_blocks import field_value
-from inversion3d.formats.left_out import LeftOut
+from inversion3d.formats.left_out import LeftOut, unplaced
 from inversion3d.formats.missing import is_missing, is_overflow
 from inversion3d.formats.mt_frames import SAME_AZIMUTH, in_one_frame
 from inversion3d.formats.mt_placing import GEOGRAPHIC, local_map, middle_of
@@ -211,6 +211,9 @@ def _sites(path: Path, rows: pd.DataFrame) -> tuple[Array, Receivers, str]:
     alike = len(first) > 1 and not (np.ptp(latitude) or np.ptp(longitude))
     if alike or not (latitude.any() or longitude.any()):
         log.warning(f"{path}: the sites have no latitudes and longitudes, so x and y place them")
+        if (lost := unplaced(path, np.c_[x, y])[0]).any():
+            line = rows["line"].iloc[lost.argmax()]
+            raise InputError(f"{path}: line {line}: a coordinate marks a missing number")
         columns, crs = (place.imag, place.real), ""
     else:
         columns, crs = _refined(path, longitude, latitude, place), GEOGRAPHIC

@@ -78,8 +78,9 @@ def write_mt(path: Path, mt: Survey) -> list[str]:
         raise InputError(
             f"{path}: for MT data, the name must end in one of {', '.join(MT_WRITERS)}"
         )
+    lost = mt.data.sensor_length.any() and path.suffix.lower() != ".emdata"
     try:
-        return write(path, mt) or []
+        return (write(path, mt) or []) + ["the electric sensors' lengths are not kept"] * int(lost)
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     except OSError as error:

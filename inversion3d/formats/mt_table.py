@@ -16,7 +16,7 @@ from inversion3d.formats import survey_cells as cells
 from inversion3d.formats.data_frames import DataFrame, frame_table
 from inversion3d.formats.delimited import HEADER_WITHIN, find_header, first_lines, parse_table
 from inversion3d.formats.in_memory import InMemory, Source, is_table
-from inversion3d.formats.left_out import LeftOut, usable
+from inversion3d.formats.left_out import LeftOut, unplaced, usable
 from inversion3d.formats.mt_surveys import (
     FIELD_UNIT,
     TX,
@@ -74,8 +74,10 @@ def is_mt_frame(source: InMemory) -> bool:
 
 
 def _is_mt(names: Collection[str], rows: Iterable[str]) -> bool:
-    if "channel" not in names or any(name.startswith("tx_") for name in names):
+    if any(name.startswith("tx_") for name in names):
         return False
+    if _RESISTIVITY[0] in names or "channel" not in names:
+        return _RESISTIVITY[0] in names
     text = "\n".join(rows)
     return len(_CHANNEL.findall(text)) > len(_CSEM_CHANNEL.findall(text))
 
@@ -148,6 +150,8 @@ def _sites(table: Table) -> tuple[Receivers, Array]:
     # A blank is unknown. So is the heading if it has no column, while the tilts are then 0.
     unknown = {"rx_heading", *table.columns}
     columns = {name: cells.required(table, name, name != "rx_depth") for name in _PLACE}
+    lost = unplaced(table.source, np.transpose([*columns.values()]))[0]
+    table.refuse(lost, "a coordinate marks a missing value")
     columns |= {n: cells.optional(table, n, np.nan if n in unknown else 0.0) for n in _ANGLES}
     for column, values in columns.items():
         same = np.isclose(values, values[first][site], rtol=0, atol=_SAME_SITE, equal_nan=True)

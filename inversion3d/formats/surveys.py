@@ -33,14 +33,13 @@ from inversion3d.formats.mt_surveys import (
 )
 from inversion3d.formats.mt_table import is_mt_table
 from inversion3d.formats.netcdf import is_netcdf, read_netcdf
-from inversion3d.formats.sensors import places_of
 from inversion3d.formats.survey_table import holds_survey, read_survey_frame, read_survey_table
 from inversion3d.formats.table import row_name
 from inversion3d.formats.text import ZIP_START, first_bytes, opening, quoted, read_text
 from inversion3d.formats.workbook import is_workbook, read_sheet
 from inversion3d.formats.writing import check_writable
 from inversion3d.survey.joining import join
-from inversion3d.survey.survey import Survey
+from inversion3d.survey.survey import TRACK, Survey
 
 log = logging.getLogger(__name__)
 
@@ -147,9 +146,10 @@ def _read_part(
 
 def _check(source: Source, survey: Survey) -> None:
     """Refuse numbers that are far too large, and note what is unusual in the data."""
-    data, place = survey.data, places_of(survey.receivers)
-    sound = (np.abs(place).max(axis=1) < _FARTHEST)[data.receiver] & ~np.isinf(data.value)
-    for column in *vars(data.source).values(), data.frequency:
+    data = survey.data
+    sound = ~np.isinf(data.value)
+    places = map(survey.receiver_column, TRACK[:3])
+    for column in *places, *vars(data.source).values(), data.frequency, data.sensor_length:
         sound &= np.abs(column) < _FARTHEST
     if not sound.all():
         row = int(sound.argmin())

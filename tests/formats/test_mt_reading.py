@@ -89,6 +89,7 @@ def test_unasked_for_they_are_only_counted_even_if_faulty(tmp_path, form):
         ("table", "30.0,0.1,Ty", "31.0,0.1,Ty", "line 4: receiver 'S1' has another rx_heading"),
         ("table", "Ty,", "Ty,5", "line 4: a tipper has no apparent resistivity"),
         ("table", "real,", "real (V/m),", "line 1: the unit 'V/m' of real is not one of"),
+        ("table", "6707000.0", "-9999", "line 2: a coordinate marks a missing value"),
         ("table", "rx_heading", "rx_headin", "did you mean rx_heading"),
     ],
 )
