@@ -6,6 +6,8 @@ from importlib import import_module
 
 SECTIONS = (
     "accuracy",
+    "coast",
+    "slopes",
     "robustness",
     "same_mesh",
     "own_mesh",

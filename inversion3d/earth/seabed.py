@@ -88,6 +88,13 @@ class Seabed:
         depth = self.on_grid(easting, northing)
         return float(depth.min()), float(depth.max())
 
+    def land_in(self, bounds: Array) -> Array:
+        """Return a sample [point, (easting, northing)] of the land within such bounds."""
+        if self.depth.min() > 0:
+            return np.empty((0, 2))
+        places = np.meshgrid(*(np.linspace(low, high, _RANGE_SAMPLES) for low, high in bounds))
+        return np.dstack(places)[self.at(*places) == 0]
+
 
 def _raster(bounds: Array, through: Array) -> tuple[Array, Array, Array]:
     """Return the eastings and northings of a grid over the bounds, and its points [point, 2].

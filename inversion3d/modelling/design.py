@@ -11,6 +11,8 @@ from inversion3d.earth.model import Earth, Layers, overlap, rock_skin_depth, ski
 from inversion3d.modelling.accuracy import Accuracy
 from inversion3d.modelling.dipoles import VERTICAL_POINTS, Dipoles
 from inversion3d.modelling.proximity import LEAST_CLEARANCE, clearances, slope_around
+from inversion3d.modelling.regrid import RampedMesh
+from inversion3d.modelling.shore import OPEN_SEA, Shore, shore_widths
 from inversion3d.solver.layered import layer_cost
 from inversion3d.solver.mesh import Axis, Mesh
 from inversion3d.solver.simd import LANES
@@ -27,6 +29,9 @@ _FREE_REFINEMENT = 2.5  # of the sea's layers above the window
 _FREE_GROWTH_DOWN, _FREE_GROWTH_UP = 0.04, 0.1
 _NARROW = 0.05  # Dipoles within this share of the longest offset of an axis form a single line.
 _FOCUS = 4  # of the finest cells, within which foci count as one
+_UPRIGHT = 0.5  # the sine of the dip from which an electric dipole counts as vertical
+_COAST_REACH = 2  # longest offsets beyond the data, within which land matters in shallow water
+_COAST_PADDING = 2  # times the usual, since fields reach far through the air and resistive land
 _SIDES = np.array([-1, 1])
 
 
@@ -36,7 +41,8 @@ class MeshDesign:
     Lengths are in metres, z is up, and an area is [(x, y), (least, greatest)]. The `core` is the
     area of the data, which is cut finely. The `reach` is the wider one in which the earth is
     resolved. Beyond it the earth continues unchanged through the padding. `near` marks the
-    probes that pass near the poles, which are then a receiver's sensors.
+    probes that pass near the poles, which are then a receiver's sensors. A `coastal` mesh has land
+    within its reach.
 
     The mesh is finest at its `foci`. That is the poles' common centre, unless `pole_of` names the
     pole that each probe reads. The poles may then lie apart, and all of their ends are foci.
@@ -56,6 +62,7 @@ class MeshDesign:
         self.earth, self.accuracy, self.rock_will_change = earth, accuracy, rock_will_change
         self.centre = poles.centre[0]
         ends = np.r_[poles.ends, probes.ends]
+        self.places = ends[:, :2]
         self.depths = -ends[:, 2]  # of every dipole's ends
         self.floors = earth.seabed.at(*ends.T[:2])  # the seabed's depth under each of those
         self.foci = self.centre[None] if pole_of is None else np.r_[poles.centre, poles.ends]
@@ -64,6 +71,7 @@ class MeshDesign:
         clearance = np.maximum(offset - (probes.length + read.length) / 2, offset / 4)
         clearance[near] = clearances(self.centre, probes[near])
         self.shortest, self.longest = max(clearance.min(), LEAST_CLEARANCE), max(offset.max(), 10.0)
+        self.reads_ez = _any_vertical(poles) or _any_vertical(probes)
         self.near_depths = -probes[near].ends[:, 2]
         self.water_skin = skin_depth(earth.water.rho_h.min(), frequency)
         self.rock_skin = rock_skin_depth(earth.profile(*self.centre[:2]), frequency)
@@ -74,6 +82,21 @@ class MeshDesign:
         self.widening = np.where(in_line & ~near.any(), accuracy.across_line, 1)  # along x and y
         self.reach = self.core + _SIDES * min(self.longest, 4 * self.rock_skin + self.longest / 4)
         self.padding = accuracy.padding * np.clip(self.rock_skin, self.longest, 5 * self.longest)
+        self.coastal = self._take_in_coast()
+
+    def _take_in_coast(self) -> bool:
+        """Widen the reach, the padding and the core for any land that matters. Say if there is."""
+        shallow = self.floors.min() < self.water_skin
+        reach = self.core + _SIDES * _COAST_REACH * self.longest if shallow else self.reach
+        land = self.earth.seabed.land_in(reach)
+        if not len(land):
+            return False
+        beyond = land - land.clip(*self.core.T)
+        nearest = beyond[np.hypot(*beyond.T).argmin()]
+        if (np.abs(nearest) <= self.reach[:, 1] - self.core[:, 1]).all():
+            self.core = self.core + np.c_[nearest.clip(max=0), nearest.clip(min=0)]
+        self.reach, self.padding = reach, _COAST_PADDING * self.padding
+        return True
 
     def mesh(self) -> Mesh:
         """Return the mesh, which is centred on the poles."""
@@ -82,8 +105,10 @@ class MeshDesign:
         snug = self.core - centre[:, None]
         mirrored = np.abs(snug).max(axis=1, keepdims=True) * _SIDES
         foci = (self.foci[:, :2] - centre).T
+        widest = self._largest * self.widening.max()
+        shores = shore_widths(self.earth.seabed, self.places, widest) if self.coastal else OPEN_SEA
         options = [
-            list(map(self._horizontal_axis, centre, core, foci, self.widening))
+            list(map(self._horizontal_axis, centre, core, foci, self.widening, shores))
             for core in (snug, mirrored)
         ]
         x, y = min(options, key=lambda axes: layer_cost(*axes))
@@ -92,7 +117,8 @@ class MeshDesign:
             bottom = self._deepest_change()
         z = -self._node_depths(np.inf if self.rock_will_change else bottom)[::-1]
         window = self._window(z, top, bottom) if self.accuracy.condensed else range(len(z))
-        return Mesh(x, y, Axis(z), window)
+        ramped = self.reads_ez and np.ptp(self.earth.seabed.depth_range(self.reach)) > 0
+        return (RampedMesh if ramped else Mesh)(x, y, Axis(z), window)
 
     def _deepest_change(self) -> float:
         """Return the depth down to which the mesh must feel any change of the rock."""
@@ -100,13 +126,19 @@ class MeshDesign:
         base = 0.0 if isinstance(rock, Layers) else float(rock.grid.depth[-1])
         return max(base, float(self.floors.max()) + self.accuracy.depth_held * self.longest)
 
-    def _horizontal_axis(self, centre: float, core: Array, foci: Array, widening: float) -> Axis:
+    @property
+    def _largest(self) -> float:
+        """The width of the cells under the data, away from the foci."""
+        return min(self.rock_skin, self.longest / 4) / self.accuracy.per_skin_depth
+
+    def _horizontal_axis(
+        self, centre: float, core: Array, foci: Array, widening: float, shore: Shore
+    ) -> Axis:
         """Return smoothly varying cells, a multiple of LANES of them, with a node at the centre.
 
         `core` holds the ends of the finely cut part, and like the `foci` counts from the centre.
         """
-        accuracy = self.accuracy
-        largest = min(self.rock_skin, self.longest / 4) / accuracy.per_skin_depth
+        accuracy, largest = self.accuracy, self._largest
         smallest = min(min(self.shortest, 2 * self.water_skin) / accuracy.per_offset, largest)
         foci = _FOCUS * smallest * np.unique(np.round(foci / (_FOCUS * smallest)))
 
@@ -119,9 +151,14 @@ class MeshDesign:
             far = largest * np.maximum(1, inside / (8 * self.rock_skin))
             # The first root makes a smooth minimum of the two, and the second a smooth maximum.
             least = near * far / np.sqrt(_hypot(near**2, far**2))
-            return _hypot(widening * least, accuracy.padding_growth * outside)
+            size = _hypot(widening * least, accuracy.padding_growth * outside)
+            if not len(shore.places):
+                return size
+            away = accuracy.growth * (centre + places - shore.places[:, None])
+            offshore = _hypot(shore.widths[:, None], away) + accuracy.padding_growth * outside
+            return (size**-6 + np.sum(offshore**-6, axis=0)) ** (-1 / 6)
 
-        places, cells = _count_cells(sizes, 0.0, core + _SIDES * self.padding, smallest)
+        places, cells = count_cells(sizes, 0.0, core + _SIDES * self.padding, smallest)
         count = LANES * math.ceil(cells[-1] / LANES - 0.25)
         middle = np.interp(0, places, cells)
         before = round(count * middle / cells[-1])
@@ -139,7 +176,9 @@ class MeshDesign:
         band = np.r_[self.floors, self.depths]
         top, bottom = band.min(), band.max()
         in_band = min(water, rock, self.longest / 4) / accuracy.per_water_skin_depth
-        in_band = min(in_band, self.floors.min() / (VERTICAL_POINTS + 1))
+        # Each dipole needs a stencil's layers in its water. Off a coast, they thin towards the top.
+        thinnest, thickest = np.sort(self.floors)[[0, -1]] / (VERTICAL_POINTS + 1)
+        in_band = min(in_band, thickest if self.coastal else thinnest)
         at_centre = min(in_band, self.shortest / (3 * accuracy.per_offset))
         nearby = self.centre[:2, None] + _SIDES * self.shortest / 2
         if np.ptp(self.earth.seabed.depth_range(nearby)) > 0.01 * self.shortest:
@@ -164,6 +203,9 @@ class MeshDesign:
             else:
                 size += accuracy.growth * np.minimum(over, top)
                 size += accuracy.padding_growth * air
+            if self.coastal:
+                shoal = np.maximum(thinnest + air, depth / (VERTICAL_POINTS + 1))
+                size = np.where(depth < bottom, np.minimum(size, shoal), size)
             from_foci = np.abs(depth + np.clip(-depth, lowest, highest))
             near = at_centre + 2 * accuracy.growth * from_foci
             return np.minimum(np.minimum(size, near), for_near_probes(depth))
@@ -196,7 +238,7 @@ class MeshDesign:
         floor = float(self.earth.seabed.at(*self.centre[:2]))
         sizes, seen = self._layer_sizes(layered_below)
         ends = np.array([0, seen]) + _SIDES * self.padding
-        places, cells = _count_cells(sizes, floor, ends, float(sizes(np.array(floor))))
+        places, cells = count_cells(sizes, floor, ends, float(sizes(np.array(floor))))
         fixed = [ends[0], 0.0, floor, ends[1]]
         for depth, sharp in self._interfaces(floor):
             gap = np.abs(np.subtract(fixed, depth)).min() / sizes(np.array(depth))  # in cells
@@ -247,12 +289,17 @@ class MeshDesign:
         return range(max(int(first), 0), min(last, np.searchsorted(z, 0.0)) + 1)
 
 
+def _any_vertical(dipoles: Dipoles) -> bool:
+    """Say whether any of these dipoles is electric, and points mostly up or down."""
+    return bool(np.any(~dipoles.magnetic & (np.abs(dipoles.direction[:, 2]) > _UPRIGHT)))
+
+
 def _hypot(first: Array | float, second: Array) -> Array:
     """Return √(first² + second²). NumPy's own guards against overflow, and is five times slower."""
     return np.sqrt(first * first + second * second)
 
 
-def _count_cells(sizes: Sizes, centre: float, ends: Array, finest: float) -> tuple[Array, Array]:
+def count_cells(sizes: Sizes, centre: float, ends: Array, finest: float) -> tuple[Array, Array]:
     """Return close places between two ends, and how many cells of these sizes lie before each."""
     low, high = np.arcsinh((ends - centre) / finest)
     places = centre + finest * np.sinh(np.linspace(low, high, 4000))

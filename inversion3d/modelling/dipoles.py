@@ -13,11 +13,15 @@ from scipy.sparse import csr_array
 from inversion3d.arrays import Array, kernel
 from inversion3d.earth.frame import Frame
 from inversion3d.earth.seabed import Seabed
+from inversion3d.modelling.regrid import RampedMesh
 from inversion3d.solver.mesh import Axis, Mesh
 from inversion3d.survey.survey import Columns
 
 VERTICAL_POINTS = 3  # of a stencil in each column
 _TOUCH = 0.01  # a node this share of its cell under the seabed still counts as in the sea
+# Layers that the seabed climbs in one column, between which the smoothing of Ez sets in.
+_STEEP_STAIRS = 0.28, 0.36
+_FINE_COLUMN = 1.5  # times the narrowest. Smoothing over wider ones would blur the field itself.
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +90,37 @@ def stencils(
     half = (dipoles.direction * dipoles.length[:, None] / 2)[:, None]
     points = dipoles.centre[:, None] + along[:, None] * half
     # Each point is placed by its share of the water depth, which it keeps in every column.
-    points[..., 2] = np.minimum(-points[..., 2] / seabed.at(points[..., 0], points[..., 1]), 1)
+    water = seabed.at(points[..., 0], points[..., 1])
+    points[..., 2] = np.minimum(-points[..., 2] / np.maximum(water, 1e-3), 1)
     x, y, z = (_half_steps(axis) for axis in (mesh.x, mesh.y, mesh.z))
     z = z[2 * mesh.window.start : 2 * mesh.window.stop - 1]
     floor = -seabed.on_grid(x.clip(*reach[0]), y.clip(*reach[1]))
     slopes = tuple(axis.difference / axis.widths[:, None] for axis in (mesh.x, mesh.y))
     grid = _HalfSteps(x, y, z, floor, slopes, mesh.x.order)
-    rows, edges = _assemble(points, weights / 2, dipoles.direction, dipoles.magnetic, grid)
+    spread = _spread(mesh, floor, dipoles)
+    rows, edges = _assemble(points, weights / 2, dipoles.direction, dipoles.magnetic, spread, grid)
     matrix = csr_array(rows, shape=(len(dipoles), len(edges)))
     return Stencils(edges, matrix, np.where(dipoles.magnetic, 0.5j / (np.pi * frequency), 1))
+
+
+def _spread(mesh: Mesh, floor: Array, dipoles: Dipoles) -> Array:
+    """Return the share of each dipole's weights on Ez that goes to each neighbouring column.
+
+    Where the seabed's stairs are only two or three columns long, Ez just above them alternates from
+    column to column. A share of 1/4 removes that. `floor` is the seabed's z at half steps.
+    """
+    if not isinstance(mesh, RampedMesh):
+        return np.zeros(len(dipoles))
+    x, y, z = mesh.x, mesh.y, mesh.z
+    j, i = (slots.clip(1) for slots in mesh.column_of(dipoles.centre))
+    east = floor[2 * j, 2 * i + 1] - floor[2 * j, 2 * i - 1]
+    north = floor[2 * j + 1, 2 * i] - floor[2 * j - 1, 2 * i]
+    ground = floor[2 * j, 2 * i]
+    layer = z.widths[np.searchsorted(z.centres, ground)]
+    share = np.interp(np.hypot(east, north) / layer, _STEEP_STAIRS, [0, 1 / 4])
+    width = np.maximum(x.widths[i] / x.widths.min(), y.widths[j] / y.widths.min())
+    low = (1 - (dipoles.centre[:, 2] - ground) / x.widths[i]).clip(0, 1)
+    return share * low * (width < _FINE_COLUMN)
 
 
 def _half_steps(axis: Axis) -> Array:
@@ -124,6 +150,18 @@ def _lagrange(knots: Array, point: float, low: int, high: int, weights: Array) -
 
 
 @kernel
+def _smooth(weights: Array, first: int, count: int, share: float) -> tuple[int, int]:
+    """Give this share of each weight to each neighbour. Return the new first knot and count."""
+    old = weights[:count].copy()
+    weights[: count + 2] = 0
+    for i in range(count):
+        weights[i] += share * old[i]
+        weights[i + 1] += (1 - 2 * share) * old[i]
+        weights[i + 2] += share * old[i]
+    return first - 1, count + 2
+
+
+@kernel
 def _lowest_in_sea(z_nodes: Array, ground: float) -> int:
     """Return the lowest z node that lies in the sea, where the seabed's z is `ground`."""
     low = min(max(int(np.searchsorted(z_nodes, ground)), 1), len(z_nodes) - 1)
@@ -133,26 +171,33 @@ def _lowest_in_sea(z_nodes: Array, ground: float) -> int:
 
 @kernel
 def _assemble(
-    points: Array, quadrature: Array, direction: Array, magnetic: Array, grid: _HalfSteps
+    points: Array,
+    quadrature: Array,
+    direction: Array,
+    magnetic: Array,
+    spread: Array,
+    grid: _HalfSteps,
 ) -> tuple[tuple[Array, ...], Array]:
     """Return the dipoles' weights as CSR arrays, and the edge that each column stands for.
 
     `points` is [dipole, point, (x, y, share of the water's depth)], and `quadrature` holds the
-    weight of each point along a wire.
+    weight of each point along a wire. `spread` smooths each dipole's weights on Ez sideways.
     """
     x, y, z, floor, (slope_x, slope_y), order = grid
     nx, ny, nz = len(x) // 2, len(y) // 2, (len(z) + 1) // 2
     per_point = 3 * order * order * VERTICAL_POINTS
     room = per_point * (len(points) * len(quadrature) + magnetic.sum() * 2 * order)
+    room += (spread > 0).sum() * len(quadrature) * 4 * (order + 1) * VERTICAL_POINTS
     columns, values = np.empty(room, np.int32), np.empty(room)
     edges = np.empty(min(room, 3 * ny * nz * nx), np.int64)
     column_of = np.full((3, ny, nz, nx), -1, np.int32)  # of each edge, or −1 if it is not in use
     entry_of = np.empty(len(edges), np.int64)  # the latest entry in each column
     starts = np.zeros(len(points) + 1, np.int64)
     counts = np.zeros(2, np.int64)  # of the entries and of the edges so far
-    wx, wy, wz = np.empty(order), np.empty(order), np.empty(VERTICAL_POINTS)
+    wx, wy, wz = np.empty(order + 2), np.empty(order + 2), np.empty(VERTICAL_POINTS)
     z_nodes = z[::2].copy()
     surface = int(np.searchsorted(z_nodes, 1e-6))
+    coastal = floor.max() >= 0
 
     def add(row: int, c: int, j: int, k: int, i: int, weight: float) -> None:
         """Add to a row's weight on edge [c, j, k, i]."""
@@ -190,10 +235,19 @@ def _assemble(
             for p in range(1 if face else len(quadrature)):
                 px, py, share = points[row, p]
                 strength = direction[row, c] * (1.0 if face else quadrature[p])
-                i0, _ = _lagrange(x[mid_x::2], px, 0, nx, wx)
-                j0, _ = _lagrange(y[mid_y::2], py, 0, ny, wy)
-                for j in range(j0, j0 + order):
-                    for i in range(i0, i0 + order):
+                for width in range(order, 0, -2):  # The stencil narrows until it is off the land.
+                    i0, ni = _lagrange(x[mid_x::2], px, 0, nx, wx[:width])
+                    j0, nj = _lagrange(y[mid_y::2], py, 0, ny, wy[:width])
+                    ashore = coastal and (
+                        floor[mid_y::2, mid_x::2][j0 : j0 + nj, i0 : i0 + ni].max() >= 0
+                    )
+                    if not ashore:
+                        break
+                if c == 2 and not face and spread[row] > 0 and ni == order:
+                    i0, ni = _smooth(wx, i0, ni, spread[row])
+                    j0, nj = _smooth(wy, j0, nj, spread[row])
+                for j in range(max(j0, 0), min(j0 + nj, ny)):
+                    for i in range(max(i0, 0), min(i0 + ni, nx)):
                         hy, hx = 2 * j + mid_y, 2 * i + mid_x
                         south, north = floor[hy - mid_y], floor[hy + mid_y]
                         west, east = hx - mid_x, hx + mid_x

@@ -3,6 +3,8 @@
 Each edge sees resistances in series along itself and in parallel across. Where the seabed cuts an
 edge's volume, σh is the arithmetic mean over depth and σv the harmonic one. So over depth it is σh
 or ρv that is averaged, and the argument `vertical` says which of the two is meant.
+
+On a slope, those means make stairs, which disturb Ez. A `RampedMesh` avoids most of that.
 """
 
 from collections.abc import Iterator
@@ -15,6 +17,15 @@ from inversion3d.earth.model import AIR, Earth, Layers, ResistivityModel, overla
 from inversion3d.solver.mesh import Axis, Conductivity, Mesh
 
 _Y, _Z, _X = range(3)  # the dimensions of one component
+
+
+class RampedMesh(Mesh):
+    """A mesh on which current climbs a sloping seabed through water alone, as Ez needs.
+
+    A node less than half a layer under the seabed has water in its horizontal edges. The current in
+    that water would have to leave through the rock in the vertical edge above, and would pile up
+    at each stair. So that rock is counted in the edge below, which keeps the column's resistance.
+    """
 
 
 def dual_ends(axis: Axis) -> Array:
@@ -50,6 +61,25 @@ class _Scale(NamedTuple):
         return scaled
 
 
+class _Sink(NamedTuple):
+    """A linear step that gives each layer a share of its own value, and of the next one up.
+
+    The top layer only lends its value, and is left out of the result.
+    """
+
+    own: Array
+    above: Array
+
+    def __call__(self, values: Array, transpose: bool = False) -> Array:
+        if not transpose:
+            return self.own * values[:, :-1] + self.above * values[:, 1:]
+        ny, nz, nx = values.shape
+        spread = np.zeros((ny, nz + 1, nx), values.dtype)
+        spread[:, :-1] = self.own * values
+        spread[:, 1:] += self.above * values
+        return spread
+
+
 class _Reciprocal(NamedTuple):
     """The derivative of a reciprocal, which is formed from its `value` only if it is needed."""
 
@@ -69,7 +99,7 @@ class _Chain(NamedTuple):
     """
 
     value: Array
-    steps: tuple[_Average | _Scale | _Reciprocal, ...]
+    steps: tuple[_Average | _Scale | _Sink | _Reciprocal, ...]
 
     def average(self, matrix: Array, dimension: int) -> "_Chain":
         """Apply a matrix of weights along one dimension."""
@@ -88,6 +118,12 @@ class _Chain(NamedTuple):
         value[:, first:] *= share
         value[:, first:] += (1 - share) * np.asarray(other, value.dtype)
         return _Chain(value, (*self.steps, _Scale(share, first)))
+
+    def sink(self, own: Array, above: Array, rest: Array) -> "_Chain":
+        """Take shares of each layer's value and of the next one up, and add a fixed rest."""
+        dtype = self.value.dtype
+        step = _Sink(own.astype(dtype), above.astype(dtype))
+        return _Chain(step(self.value) + rest.astype(dtype), (*self.steps, step))
 
     def forward(self, change: Array) -> Array:
         """Return the change in the value for a change in the chain's start."""
@@ -115,6 +151,7 @@ class Regridding:
     ) -> None:
         self.mesh, self.earth, self.reach = mesh, earth, reach
         self._on_cells = on_cells
+        self._ramped = isinstance(mesh, RampedMesh) and not (on_cells or earth.sea_in_grid)
         if isinstance(earth.rock, ResistivityModel):
             self.cells = earth.rock.grid.columns(reach)
             self._chains = self._from_cells(earth.rock, np.float32 if single else np.float64)
@@ -174,17 +211,38 @@ class Regridding:
         (x, _), (y, _) = self._footprints(component)
         return self.earth.seabed.on_grid(x.clip(*self.reach[0]), y.clip(*self.reach[1]))[:, None]
 
-    def _column_means(self, rock: Layers, floor: Array, depths: Array, vertical: bool) -> Array:
-        """Return mean σh or ρv between successive depths, of sea over layered rock."""
-        total = self._sea_integral(np.minimum(depths, floor), vertical)
-        total += rock.integral(_property(rock, vertical), depths - floor)
+    def _ramps(self, floor: Array) -> tuple[Array, Array]:
+        """Return the depth of the node under the seabed, and how much of the rock between sinks.
+
+        All of it sinks within half a layer. The share then fades over half a column's relief.
+        """
+        z = self.mesh.z
+        under = np.searchsorted(z.nodes, -floor, side="right") - 1
+        node, height = -z.nodes[under], z.widths[under]
+        relief = np.hypot(*np.gradient(floor, axis=(_Y, _X)))
+        fading = relief.clip(1e-6, height) / 2
+        return node, (1 - (node - floor - height / 2) / fading).clip(0, 1)
+
+    def _column_means(
+        self, rock: Layers, floor: Array, depths: Array, vertical: bool, wet: Array | None = None
+    ) -> Array:
+        """Return mean σh or ρv between successive depths, of sea over layered rock.
+
+        The water reaches down to `wet` if that is given, and the rock there is counted below it.
+        """
+        wet = floor if wet is None else wet
+        total = self._sea_integral(np.minimum(depths, wet), vertical)
+        total += rock.integral(_property(rock, vertical), (depths - floor) * (depths > wet))
         return np.diff(total, axis=-2) / np.diff(depths, axis=0)
 
     def _from_layers(self, rock: Layers, component: int) -> Array:
         """Return one component's σ [y, z, x], for layers that follow the seabed."""
         vertical = component == 2
-        depths = self._window(vertical)[:, None]
-        mean = self._column_means(rock, self._floor(component), depths, vertical)
+        depths, floor = self._window(vertical)[:, None], self._floor(component)
+        mean = self._column_means(rock, floor, depths, vertical)
+        if vertical and self._ramped:
+            node, sunk = self._ramps(floor)
+            mean += sunk * (self._column_means(rock, floor, depths, vertical, node) - mean)
         return 1 / mean if vertical else mean
 
     def _under_sea(self, rock: _Chain, component: int) -> _Chain:
@@ -198,9 +256,33 @@ class Regridding:
         wet = int(np.sum(depths[1:] >= floor.max()))  # the first layer that holds any water
         share = ((bottom[wet:] - floor) / height[wet:]).clip(0, 1)
         sea = -np.diff(self._sea_integral(depths[wet:], vertical))[:, None] / height[wet:]
-        if depths[-1] < 0 and not vertical:
-            sea = _over_shoals(sea, depths[wet:], floor)
+        if depths[0] > 0 > depths[-1] and not (vertical or self._on_cells):
+            sea = self._over_shoals(sea, depths[wet:], floor)
         return rock.mix(share, sea, first=wet)
+
+    def _over_shoals(self, sea: Array, depths: Array, floor: Array) -> Array:
+        """Correct the mean σh [z, 1] of air and water, where rock takes the place of that water.
+
+        The volumes at the sea surface hold both. Over land, all in them that is not rock is air.
+        """
+        surface = int(np.sum(depths[1:] >= 0))
+        bottom, top = depths[surface : surface + 2]
+        if floor.min() >= bottom:
+            return sea
+        water = np.minimum(floor[:, 0], bottom)
+        sea = sea + np.zeros_like(floor)
+        sea[:, surface] = (self._sea_integral(water, False) - top / AIR) / (water - top)
+        return sea
+
+    def _under_ramps(self, rock: _Chain) -> _Chain:
+        """Mix mean ρv of the rock with the sea's, on a `RampedMesh`. `rock` has one layer more."""
+        depths, floor = self._window(vertical=True)[:, None], self._floor(2)
+        (node, sunk), height = self._ramps(floor), -np.diff(depths, axis=0)
+        wet = floor + sunk * (node - floor)
+        own = (depths[:-1] - wet).clip(0, height)
+        above = (depths[1:] == node) * (wet - floor)
+        sea = -np.diff(self._sea_integral(np.minimum(depths, wet), True), axis=_Z)
+        return rock.sink(own / height, above / height, sea / height)
 
     def _from_cells(self, rock: ResistivityModel, dtype: type) -> list[_Chain]:
         """Return each component's σ, as a chain from ln ρh or ln ρv on `cells`."""
@@ -209,8 +291,11 @@ class Regridding:
         northing = grid.northing[rows.start : rows.stop + 1]
         sigma_h = 1 / np.ascontiguousarray(rock.rho_h[self.cells].transpose(1, 0, 2), dtype)
         rho_v: Array = np.ascontiguousarray(rock.rho_v[self.cells].transpose(1, 0, 2), dtype)
+        ends_h, ends_v = self._window(vertical=False), self._window(vertical=True)
+        if self._ramped:  # The layer above a team's slab may hand rock down to it.
+            ends_v = np.append(ends_v, -self.mesh.z.nodes.take(self.mesh.window.stop, mode="clip"))
         # Anything that a grid holds above the sea surface is not read.
-        down_h, down_v = (overlap(_submerged(self._window(v)), grid.depth) for v in (False, True))
+        down_h, down_v = (overlap(_submerged(ends), grid.depth) for ends in (ends_h, ends_v))
         rho_h = _Chain(sigma_h, (_Scale(-sigma_h),)).average(down_h, _Z).reciprocal()
         sigma_v = _Chain(rho_v, (_Scale(rho_v),)).average(down_v, _Z).reciprocal()
         chains = []
@@ -219,7 +304,8 @@ class Regridding:
             steps = (overlap(x_ends, easting), _X), (overlap(y_ends, northing), _Y)
             if component == 2:  # in parallel along x and y
                 chain = sigma_v.average(*steps[0]).average(*steps[1]).reciprocal()
-                chains.append(self._under_sea(chain, 2).reciprocal())
+                chain = self._under_ramps(chain) if self._ramped else self._under_sea(chain, 2)
+                chains.append(chain.reciprocal())
             else:  # in series along the edge, and then in parallel across it
                 chain = rho_h.average(*steps[component]).reciprocal().average(*steps[1 - component])
                 chains.append(self._under_sea(chain, component))
@@ -243,22 +329,6 @@ class Regridding:
 def _property(layers: Layers, vertical: bool) -> Array:
     """Return ρv or σh of each layer, which is what averages arithmetically over depth."""
     return layers.rho_v if vertical else 1 / layers.rho_h
-
-
-def _over_shoals(sea: Array, depths: Array, floor: Array) -> Array:
-    """Correct the mean σh [z, 1] of air and water, where rock takes the place of that water.
-
-    The volumes at the sea surface hold both. Over land, all that is not rock in them is air.
-    """
-    surface = int(np.sum(depths[1:] >= 0))
-    water, air = depths[surface], -depths[surface + 1]
-    if floor.min() >= water:
-        return sea
-    left = np.minimum(floor[:, 0], water)
-    sigma = (sea[surface, 0] * (water + air) - air / AIR) / water
-    sea = sea + np.zeros_like(floor)
-    sea[:, surface] = (sigma * left + air / AIR) / (left + air)
-    return sea
 
 
 def _submerged(depths: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Warns of the sources that pass so near a receiver that they miss their level's accuracy."""
+"""Warns of the data that miss their level's accuracy: sources near a receiver, or near land."""
 
 import logging
 
@@ -7,8 +7,9 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Earth
 from inversion3d.modelling.proximity import LEAST_CLEARANCE, gaps, is_near, slope_around
-from inversion3d.modelling.splitting import receiver_places, source_dipoles
+from inversion3d.modelling.shore import LEAST_DISTANCE, is_inshore
 from inversion3d.modelling.task import Task
+from inversion3d.modelling.wiring import receiver_places, source_dipoles
 from inversion3d.survey.grouping import groups
 from inversion3d.survey.survey import Survey
 
@@ -21,12 +22,14 @@ _MOST_NAMES = 5
 
 
 def warn_of_near_sources(survey: Survey, earth: Earth, tasks: list[Task]) -> None:
-    """Log one warning if any source passes too near its receiver to be modelled accurately."""
+    """Log one warning if any source passes too near its receiver, and one for dipoles near land."""
+    _warn_of_land(survey, earth, tasks)
     wires, wire_of = source_dipoles(survey.data.source)
     wires, places = wires[wire_of], receiver_places(survey)
     distance = np.linalg.norm(gaps(places, wires), axis=1)
-    touching = distance < LEAST_CLEARANCE
-    electric = is_near(places, wires, survey.data.frequency) & ~survey.data.magnetic
+    fixed = ~(survey.data.towed | survey.data.natural)
+    touching = fixed & (distance < LEAST_CLEARANCE)
+    electric = fixed & is_near(places, wires, survey.data.frequency) & ~survey.data.magnetic
     rough = np.zeros(len(places), bool)
     for rows in groups(survey.data.receiver):
         near = rows[electric[rows] & ~touching[rows]]
@@ -34,7 +37,7 @@ def warn_of_near_sources(survey: Survey, earth: Earth, tasks: list[Task]) -> Non
             rough[near] = _roughness(earth, places[near[0]], distance[near].min()) > _ROUGH
     crowded = np.zeros(len(places), bool)
     for task in tasks:
-        if task.poles.length.any():
+        if fixed[task.rows].all() and len(task.poles) == 1 and task.poles.length[0]:
             close = _cells_from_wire(task)[task.terms.probe] < _FEWEST_CELLS
             crowded[task.rows[task.terms.row[close]]] = True
     causes = []
@@ -56,6 +59,21 @@ def warn_of_near_sources(survey: Survey, earth: Earth, tasks: list[Task]) -> Non
     if causes:
         beyond = int(survey.offset[touching | rough | crowded].max()) + 1
         log.warning(f"{'; '.join(causes)}. To leave them out, start survey.offsets at {beyond} m")
+
+
+def _warn_of_land(survey: Survey, earth: Earth, tasks: list[Task]) -> None:
+    """Log one warning if any source or sensor is closer to land than the meshes resolve."""
+    inshore = np.zeros(len(survey.data), bool)
+    for task in tasks if earth.seabed.depth.min() <= 0 else []:
+        seabed, terms = earth.seabed.seen_from(task.frame), task.terms
+        for dipoles, index in (task.poles, terms.pole), (task.probes, terms.probe):
+            close = is_inshore(seabed, dipoles.ends).reshape(2, -1).any(axis=0)
+            inshore[task.rows[terms.row[close[index]]]] = True
+    if inshore.any():
+        log.warning(
+            f"{_described(survey, inshore)} have a source or a sensor within {LEAST_DISTANCE:g} m"
+            " of land, and may be quite wrong; leave them out"
+        )
 
 
 def _cells_from_wire(task: Task) -> Array:

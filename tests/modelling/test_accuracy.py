@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-import empymod
 import numpy as np
 import pytest
-from scipy.constants import mu_0
 
 from inversion3d.earth.model import Earth
 from inversion3d.earth.seabed import Seabed
@@ -16,6 +14,7 @@ from inversion3d.parallel.running import Threads
 from inversion3d.solver import maxwell
 from tests.support import hard_earths, references
 from tests.support.references import SEA, empymod_data, layers, make_survey, predict
+from tests.support.slopes import slope_case
 
 ROCK = layers((0, 1, 2), (900, 40, 60), (1000, 2, 3))
 WATER = layers((0, 0.25, 0.25), (300, 0.32, 0.32))
@@ -62,29 +61,24 @@ def test_layered_earths_match_empymod(floor, frequency):
     assert np.median(case.errors("fine")) < 0.005
 
 
-@pytest.mark.parametrize(("channel", "limit"), [(0, 0.02), (4, 0.01), (2, 0.05)])
+@pytest.mark.parametrize(("channel", "limit"), [(0, 0.02), (4, 0.01)])
 def test_a_sloping_seabed_matches_a_turned_half_space(channel, limit):
-    """Deep under the sea surface, a plane seabed is empymod's flat one seen at an angle."""
-    slope, floor = np.radians(5), 6000
-    north = np.r_[np.arange(-5000, -900, 500.0), np.arange(1000, 5001, 500.0)]
-    sources = np.array([(0, n, floor + n * np.tan(slope) - 40, 0, 0, 0) for n in north])
-    survey = make_survey([(0, 0, floor, 0, 0, 0)], sources, [0.25], [channel])
-    ends = np.array([-20_000.0, 20_000.0])
-    seabed = Seabed(ends, ends, floor + np.tan(slope) * ends[:, None] + 0 * ends)
-    predicted = predict(survey, Earth(seabed, SEA, layers((0, 1, 1))))
-    along = north / np.cos(slope) - 40 * np.sin(slope)
-    azimuth, dip = {0: (0, -5), 4: (90, 0), 2: (0, 85)}[channel]
-    expected = empymod.bipole(
-        src=[along, 0 * along, -40 * np.cos(slope), 0, -5],
-        rec=[0, 0, -1e-3, azimuth, dip],
-        depth=[0],
-        res=[0.3, 1],
-        freqtime=0.25,
-        mrec=channel > 2,
-        verb=0,
-    )
-    expected = np.asarray(expected) * (mu_0 if channel > 2 else 1)
-    assert np.median(np.abs(predicted / expected - 1)) < limit
+    assert np.median(slope_case(5, 0, 0.25, 1, channel).errors("standard")) < limit
+
+
+@pytest.mark.parametrize(
+    ("slope", "azimuth", "frequency", "rho", "median", "worst"),
+    [
+        (5, 0, 0.25, 1, 0.015, 0.03),
+        (5, 40, 1, 3, 0.015, 0.03),
+        (2, 200, 1, 10, 0.005, 0.015),
+        (10, 130, 0.25, 10, 0.03, 0.055),
+    ],
+)
+def test_so_does_ez(slope, azimuth, frequency, rho, median, worst):
+    errors = slope_case(slope, azimuth, frequency, rho).errors("standard")
+    assert np.median(errors) < median
+    assert errors.max() < worst
 
 
 @pytest.mark.usefixtures("reference_data")
