@@ -55,6 +55,7 @@ def appraise(solution: Solution) -> Appraisal:
     jacobian = solution.linear.jacobian
     following = posterior.std(jacobian.coupling[:, : len(POSE)].reshape(-1, unknowns.size))
     own = np.sqrt(solution.variance * jacobian.pose_variance[:, : len(POSE)])
+    adjustments = sparse.eye_array(unknowns.size, format="csr")[unknowns.adjustments]
     return Appraisal(
         ln_rho_h_std=lattice.on_grid(std_h),
         ln_rho_v_std=lattice.on_grid(std_v),
@@ -67,6 +68,7 @@ def appraise(solution: Solution) -> Appraisal:
         depth_of_investigation=lattice.floor + lattice.on_map(burial_seen),
         anomalies=find_anomalies(unknowns, model, posterior),
         pose_std=np.hypot(own, following.reshape(own.shape)),
+        adjustment_covariance=posterior.covariance(adjustments.toarray()),
     )
 
 

@@ -37,3 +37,4 @@ class Appraisal:
     depth_of_investigation: Array  # a map, in m below the sea surface; the seabed if none is seen
     anomalies: list[Anomaly]  # the most significant first
     pose_std: Array  # [receiver, POSE]: with the earth's uncertainty in it
+    adjustment_covariance: Array | None = None  # of the navigation's and the sea's unknowns

@@ -43,14 +43,24 @@ class Posterior:
         self._factor = self.reduced.bodies_factor(self.nodes, self.precision).astype(float)
         self._shared = self.reduced.shared(self.nodes).astype(float)
 
+    def _whitened(self, slopes: Array) -> Array:
+        """Return W [unknown, quantity], with which these quantities' covariance is WᵀW."""
+        count = self.reduced.count
+        first = divided(self.reduced.factor, slopes[:, :count].T)
+        second = divided(self._factor, slopes[:, count + self.nodes].T - self._shared @ first)
+        return np.sqrt(self.variance) * np.r_[first, second]
+
+    def covariance(self, slopes: Array) -> Array:
+        """Return the covariance of a few quantities, with these slopes [quantity, unknown]."""
+        whitened = self._whitened(slopes)
+        return whitened.T @ whitened
+
     def std(self, slopes: Array | sparse.csr_array) -> Array:
         """Return the std of quantities that have these slopes [quantity, unknown] by the model."""
+        if not sparse.issparse(slopes):
+            return np.linalg.norm(self._whitened(slopes), axis=0)
         count = self.reduced.count
         by_gaussian, by_bodies = slopes[:, :count], slopes[:, count + self.nodes]
-        if not sparse.issparse(slopes):
-            first = divided(self.reduced.factor, by_gaussian.T)
-            second = divided(self._factor, by_bodies.T - self._shared @ first)
-            return np.sqrt(self.variance * ((first**2).sum(axis=0) + (second**2).sum(axis=0)))
         # With many quantities of few unknowns each, it is quicker to invert the factors.
         inverse, own = _inverse(self.reduced.factor), _inverse(self._factor)
         linked = -own @ self._shared.astype(np.float32) @ inverse

@@ -13,8 +13,9 @@ from inversion3d.calibration.screening import GAIN_STD, Screening
 from inversion3d.orientation.verdicts import GOOD
 from inversion3d.survey.response import GAINS, SENSORS, sensor_paths
 from inversion3d.survey.rotation import CLOCK
-from inversion3d.survey.survey import ALL_CHANNELS, CHANNELS, Columns, Survey
+from inversion3d.survey.survey import CHANNEL_LABELS, CHANNELS, Columns, Survey
 
+_IMPEDANCES = [k for k, name in enumerate(CHANNEL_LABELS) if name[0] == "Z"]
 _POOR_FIT = 3.0  # times the median channel's rms, or the target if that is more
 
 
@@ -116,12 +117,14 @@ class Calibration:
         gain, gain_std = np.ones(rms.shape), np.full(rms.shape, GAIN_STD)
         gain[:, :SENSORS] = np.einsum("rs,rsc->rc", self.gains, shares)
         gain_std[:, :SENSORS] = np.einsum("rs,rsc->rc", self.gain_std, shares)
-        names = np.meshgrid(whole.receivers.name, np.array(ALL_CHANNELS, object), indexing="ij")
+        for values in gain, gain_std:  # An impedance has the gain of its electric sensor.
+            values[:, _IMPEDANCES] = values[:, [0, 0, 1, 1]]
+        names = np.meshgrid(whole.receivers.name, np.array(CHANNEL_LABELS, object), indexing="ij")
         return Channels(names[0], names[1], gain, gain_std, rms, verdict)[recorded]
 
     def _rms(self, fitted: Sequence[tuple[Survey, Array]]) -> Array:
-        """Return the rms misfit [receiver, ALL_CHANNELS]; NaN where nothing was fitted."""
-        squares, counts = np.zeros((2, len(self.gains), len(ALL_CHANNELS)))
+        """Return the rms misfit [receiver, CHANNEL_LABELS]; NaN where nothing was fitted."""
+        squares, counts = np.zeros((2, len(self.gains), len(CHANNEL_LABELS)))
         for part, predicted in fitted:
             size = np.abs((predicted - part.data.value) / part.data.std)
             place = self.screening.numbers(part)[part.data.receiver], part.data.channel

@@ -11,7 +11,9 @@ from inversion3d.calibration.diagnosis import Diagnosis
 from inversion3d.calibration.faults import FEWEST_DATA, diagnose
 from inversion3d.calibration.sea import better_sea, with_sea_scaled
 from inversion3d.earth.model import Earth
+from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.farm import Farm
+from inversion3d.modelling.wiring import is_landed
 from inversion3d.survey.grouping import groups, sums
 from inversion3d.survey.response import GAINS, SENSORS, with_gains
 from inversion3d.survey.rotation import CLOCK, TILTS
@@ -34,13 +36,13 @@ def as_calibrated(survey: Survey) -> Survey:
 class _Work:
     """The diagnosis of any one receiver, as a task for a farm."""
 
-    def __init__(self, survey: Survey, solved: Array) -> None:
+    def __init__(self, survey: Survey, solved: Array, seabed: Seabed) -> None:
         # Blank angles are solved too, and tilts only with a vertical channel.
         solved = solved | np.isnan(survey.receivers.pose)
         solved[:, TILTS] &= survey.vertical[:, None]
         self.survey = as_calibrated(survey)
         self.solved = with_gains(solved, False)
-        self.rows = _nearest_rows(survey)
+        self.rows = _nearest_rows(survey, is_landed(survey, seabed))
 
     def receiver(self, index: int) -> tuple[Survey, Array]:
         """Return one receiver's nearest data, and the mask of its unknowns."""
@@ -53,16 +55,16 @@ class _Work:
         return diagnose(survey, earth, solved)
 
 
-def _nearest_rows(survey: Survey) -> list[Array]:
-    """Return each receiver's rows at a few of its nearest source points and a few frequencies."""
-    frequencies = np.unique(survey.data.frequency)
+def _nearest_rows(survey: Survey, landed: Array) -> list[Array]:
+    """Return each receiver's `landed` rows at a few near source points and a few frequencies."""
+    frequencies = np.unique(survey.data.frequency[landed | ~landed.any()])
     wanted = np.geomspace(frequencies[0], frequencies[-1], _MOST_FREQUENCIES)
     few = frequencies[np.abs(np.log(frequencies / wanted[:, None])).argmin(axis=1)]
     useful = np.isin(survey.data.frequency, few) | (len(frequencies) <= _MOST_FREQUENCIES)
     offset, reach = survey.offset, _NEAR * survey.depth_seen
     nearest = []
     for rows in groups(survey.data.receiver):
-        rows = rows[useful[rows] & ~survey.data.ellipse[rows]]
+        rows = rows[useful[rows] & landed[rows] & ~survey.data.ellipse[rows]]
         ranked = np.sort(offset[rows] if len(rows) else [0.0])
         longest = max(ranked[0] + reach, ranked[:FEWEST_DATA][-1])
         rows = rows[offset[rows] <= longest]
@@ -94,7 +96,7 @@ class Screening:
 
         Only the earth's sea and seabed are used.
         """
-        diagnose_all = farm.install(_Work(survey, solved), len(survey.receivers))
+        diagnose_all = farm.install(_Work(survey, solved, earth.seabed), len(survey.receivers))
         sea = replace(earth, rock=earth.water)  # A gridded rock would be sent to every rank.
         diagnosis = Diagnosis.joined(list(diagnose_all(sea)))
         delays = diagnosis.pose[:, CLOCK] - np.nan_to_num(survey.receivers.pose[:, CLOCK])
@@ -104,7 +106,7 @@ class Screening:
 
     def with_better_sea(self, earth: Earth, solved: Array, farm: Farm) -> tuple[Self, Earth] | None:
         """Screen again under another sea, if one fits clearly better and leaves fewer faults."""
-        work = _Work(self.survey, solved)
+        work = _Work(self.survey, solved, earth.seabed)
         found = self.diagnosis
         gross = (found.faulty & ~self._like_the_sea).any(axis=1) | found.swapped.any(axis=1)
         able = np.flatnonzero(np.isfinite(found.pose_std[:, CLOCK]) & ~gross).tolist()
@@ -156,7 +158,7 @@ class Screening:
         survey = self.wired(survey)
         found = self.diagnosis[self.numbers(survey)]
         data, receivers = survey.data, survey.receivers
-        weight = np.abs(data.value / data.std) ** 2 * ~data.ellipse
+        weight = np.abs(data.value / data.std) ** 2 * ~(data.ellipse | data.towed | data.natural)
         by_channel = sums(SENSORS * data.receiver + data.slot, weight, SENSORS * len(receivers))
         shares = np.sum(receivers.sensor_paths**2, axis=-1)  # [receiver, sensor, channel]
         information = np.einsum("rsc,rc->rs", shares, by_channel.reshape(-1, SENSORS))
@@ -165,7 +167,8 @@ class Screening:
         solved = np.zeros(receivers.pose.shape, bool)
         solved[:, GAINS] = (information > 1e-6) & ~found.dropped
         # At one frequency a clock is only a phase, which the earth can give as well.
-        several = len(np.unique(data.frequency)) > 1
+        several = len(np.unique(data.frequency[~data.natural])) > 1
         odd = self.timing.own[self.numbers(survey)] != 0
         solved[:, CLOCK] = odd | self.timing.doubtful | (several and self.found_any)
+        solved[:, CLOCK] &= np.bincount(data.receiver, ~(data.towed | data.natural)) > 0
         return survey, solved

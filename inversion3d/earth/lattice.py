@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import convolve1d
-from scipy.spatial import KDTree
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Grid, overlap
+from inversion3d.survey.scales import usual_spacing
 from inversion3d.survey.survey import Survey
 
 # Lengths are shares of the depth seen.
@@ -18,6 +18,7 @@ _SPACING = 0.22  # between the columns near the receivers
 _BEYOND = 0.3  # how far past the receivers that spacing holds
 # Under close receivers it is this share of their own spacing, but not less than this.
 _PER_RECEIVER, _CLOSEST = 0.4, 0.15
+_PER_ARRAY = 0.35  # Under a towed array it is at most this share of the depth which that sees.
 _WIDENING = 0.4  # of the spacing, with the distance from there
 _NARROW = 0.15  # Receivers that spread no further to either side lie on one line.
 _THINNEST, _THICKENING = 0.03, 0.14  # the first levels, and later ones as a share of their burial
@@ -182,16 +183,21 @@ def design_lattice(
     `coarser` multiplies the least spacing of its columns, and `across` that across a single line.
     """
     depth_seen = survey.depth_seen
+    finest, deepest = survey.finest_seen / depth_seen, survey.deepest_seen / depth_seen
     burials = [0.0]
-    while burials[-1] < _DEEPEST:
+    while burials[-1] < _DEEPEST * deepest:
         growth = _THICKENING if burials[-1] < _DEEP else _DEEP_THICKENING
-        burials.append(burials[-1] + max(_THINNEST, growth * burials[-1]))
-    east, north = grid.frame.from_map(survey.receivers.easting, survey.receivers.northing)
-    places = np.unique(np.c_[east, north], axis=0)
-    apart = np.median(KDTree(places).query(places, k=[2])[0])  # infinite for a single receiver
-    under = np.clip(_PER_RECEIVER * apart / depth_seen, _CLOSEST, _SPACING)
+        burials.append(burials[-1] + max(_THINNEST * finest, growth * burials[-1]))
+    fixed = survey.receivers[~survey.towed]
+    landed, tracks = np.c_[fixed.easting, fixed.northing], survey.data.track[survey.data.towed, :2]
+    east, north = grid.frame.points_from_map(np.r_[landed, tracks]).T
+    under = np.clip(_PER_RECEIVER * usual_spacing(landed) / depth_seen, _CLOSEST, _SPACING)
+    closest = _CLOSEST
+    if len(tracks) and _PER_ARRAY * finest < under:
+        under = max(_PER_ARRAY * finest, _CLOSEST / 2)
+        closest = min(closest, under)
     # A lattice that must be coarser first gives up that refinement.
-    shares = np.array([under, _SPACING]).clip(coarser * _CLOSEST)
+    shares = np.array([under, _SPACING]).clip(coarser * closest)
     rows = _knots(grid.centres[1], north, depth_seen * shares, across, depth_seen)
     columns = _knots(grid.centres[2], east, depth_seen * shares, across, depth_seen)
     return Lattice(grid, floor, depth_seen * np.array(burials), rows, columns)

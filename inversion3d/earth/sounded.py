@@ -29,7 +29,7 @@ def sounded_seabed(survey: Survey, frame: Frame) -> tuple[Seabed, float] | None:
     """
     if survey.sea is None or np.isnan(survey.sea.depth).all():
         return None
-    sea, receivers = survey.sea[np.isfinite(survey.sea.depth)], survey.receivers
+    sea, receivers = survey.sea[np.isfinite(survey.sea.depth)], survey.receivers[~survey.towed]
     soundings = frame.points_from_map(np.c_[sea.easting, sea.northing, sea.depth])
     landed = frame.points_from_map(np.c_[receivers.easting, receivers.northing, receivers.depth])
     bounds = frame.bounds(survey)
@@ -45,7 +45,7 @@ def sounded_seabed(survey: Survey, frame: Frame) -> tuple[Seabed, float] | None:
     gap = (binned[distance.argmin(axis=0), 2] - landed[:, 2])[passed]
     weight = distance[:, passed].clip(1) ** -2.0
     binned[:, 2] -= weight @ gap / (weight.sum(axis=1) + survey.depth_seen**-2)
-    points = np.r_[landed, binned[distance.min(axis=1) > width / 2]]
+    points = np.r_[landed, binned[distance.min(axis=1, initial=np.inf) > width / 2]]
     floor = from_points(points, bounds) if on_line else through_points(points, bounds)
     return floor.with_knots_in(frame), float(np.median(gap)) if len(gap) else 0.0
 

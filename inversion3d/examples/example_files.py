@@ -7,7 +7,8 @@ from pathlib import Path
 from inversion3d.errors import InputError
 from inversion3d.examples import simulated_recordings as simulated
 from inversion3d.examples.discs import RESERVOIR, SMALL
-from inversion3d.examples.synthetic import Synthetic
+from inversion3d.examples.groundwater import GROUNDWATER
+from inversion3d.examples.synthetic import Example
 from inversion3d.examples.troll_twin import TROLL_TWIN
 from inversion3d.formats.soundings import write_soundings
 from inversion3d.formats.survey_table import write_survey_table
@@ -16,7 +17,12 @@ from inversion3d.modelling.farm import Farm
 
 log = logging.getLogger(__name__)
 
-_SURVEYS = {"reservoir": RESERVOIR, "small": SMALL, "troll": TROLL_TWIN}
+_SURVEYS: dict[str, Example] = {
+    "reservoir": RESERVOIR,
+    "small": SMALL,
+    "troll": TROLL_TWIN,
+    "groundwater": GROUNDWATER,
+}
 _NAMES = [*_SURVEYS, "recordings"]
 
 JOB = """\
@@ -73,7 +79,7 @@ def _make_room(folder: Path, names: list[str], overwrite: bool) -> list[Path]:
     return paths
 
 
-def _write_survey_example(folder: Path, synthetic: Synthetic, overwrite: bool, farm: Farm) -> Path:
+def _write_survey_example(folder: Path, synthetic: Example, overwrite: bool, farm: Farm) -> Path:
     names = ["job.toml", "survey.csv", "seabed.xyz", "truth.json"]
     job, table, soundings, truth = _make_room(folder, names, overwrite)
     log.info("Computing the example's data on %s meshes", synthetic.data_accuracy)

@@ -5,11 +5,12 @@ All lengths are in metres, angles in degrees, and resistivities in Ωm.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.earth.gaps import grid_points
 from inversion3d.earth.model import Earth, Layers
 from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.accuracy import ACCURACY
@@ -37,6 +38,41 @@ def blank_data(receiver: Array, line: Array, source: Sources, hertz: Array, chan
     """Return rows of data that have no values and no std yet."""
     std = np.full(len(source), np.nan)
     return Data(receiver, line, source, hertz, channel, 1j * std, std, np.arange(len(std)))
+
+
+def computed(survey: Survey, earth: Earth, accuracy: str, farm: Farm) -> Array:
+    """Return a survey's data in an earth, from meshes of this accuracy."""
+    pose = survey.receivers.pose
+    tasks = plan_tasks(survey, earth, pose, ACCURACY[accuracy])
+    return survey.predict(survey_fields(tasks, earth, farm), pose)
+
+
+def with_noise(survey: Survey, clean: Array, errors: Uncertainty) -> Survey:
+    """Return the survey with these values, seeded noise of this uncertainty, and its std."""
+    std = np.linalg.norm(errors.terms(survey.with_data(value=clean)), axis=1)
+    noise = np.random.default_rng(2010).normal(size=(len(clean), 2)) @ [1, 1j]
+    return survey.with_data(value=clean + std * noise, std=std)
+
+
+class Example(Protocol):
+    """What the command `example` needs of a synthetic survey."""
+
+    @property
+    def data_accuracy(self) -> str:
+        """The level of the meshes on which its data are computed."""
+
+    @property
+    def job_keys(self) -> str:
+        """TOML that follows the key `seabed` in its job's [model]."""
+
+    def noisy_survey(self, farm: Farm) -> Survey:
+        """Return the survey as a vessel would deliver it."""
+
+    def soundings(self) -> Array:
+        """Return the seabed as [point, (easting, northing, depth)]."""
+
+    def truth(self) -> dict[str, object]:
+        """Return the answers, for truth.json."""
 
 
 class Towline(NamedTuple):
@@ -84,8 +120,7 @@ class Synthetic(ABC):
     def soundings(self) -> Array:
         """Return the seabed as [point, (easting, northing, depth)]."""
         floor = self.seabed()
-        points = np.stack([*np.meshgrid(floor.easting, floor.northing), floor.depth], axis=-1)
-        return points.reshape(-1, 3)
+        return grid_points(floor.easting, floor.northing, floor.depth)
 
     def _sources(self) -> tuple[Array, Sources]:
         """Return each source's line name, and the sources. Tows drift and feather slightly."""
@@ -126,14 +161,9 @@ class Synthetic(ABC):
     def noisy_survey(self, farm: Farm) -> Survey:
         """Return the survey as a vessel would deliver it: with noise, and without headings."""
         survey = self.survey()
-        earth = self.earth()
-        pose = survey.receivers.pose
-        tasks = plan_tasks(survey, earth, pose, ACCURACY[self.data_accuracy])
-        clean = survey.predict(survey_fields(tasks, earth, farm), pose)
-        std = np.linalg.norm(self.uncertainty.terms(survey.with_data(value=clean)), axis=1)
-        noise = np.random.default_rng(2010).normal(size=(len(clean), 2)) @ [1, 1j]
-        noisy = survey.with_data(value=clean + std * noise, std=std)
-        return noisy.with_pose(pose * [np.nan, 1, 1, 1])
+        clean = computed(survey, self.earth(), self.data_accuracy, farm)
+        noisy = with_noise(survey, clean, self.uncertainty)
+        return noisy.with_pose(survey.receivers.pose * [np.nan, 1, 1, 1])
 
     def truth(self) -> dict[str, object]:
         """Return the true headings and resistors, for truth.json."""

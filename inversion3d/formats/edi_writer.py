@@ -9,9 +9,10 @@ from inversion3d.arrays import Array
 from inversion3d.formats.exportable import identifiers
 from inversion3d.formats.mt_exportable import level_site_notes
 from inversion3d.formats.mt_placing import GEOGRAPHIC, in_degrees
-from inversion3d.formats.mt_surveys import FIELD_UNIT, TX, ZXX, apparent_resistivity
+from inversion3d.formats.mt_surveys import FIELD_UNIT, TX, ZXX
 from inversion3d.formats.writing import replacing
 from inversion3d.survey.grouping import first_rows, groups, labels, repeats
+from inversion3d.survey.impedances import apparent_resistivity
 from inversion3d.survey.survey import CHANNEL_LABELS, Data, Survey
 
 _EMPTY = 1e32

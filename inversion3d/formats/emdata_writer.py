@@ -16,10 +16,11 @@ from inversion3d.formats.emdata_rows import AMPLITUDE, IMAG, REAL, TYPE_CODES
 from inversion3d.formats.exportable import distinct_sources, identifiers, reduced, utm_zone
 from inversion3d.formats.mt_exportable import with_every_std
 from inversion3d.formats.mt_frames import SAME_AZIMUTH
-from inversion3d.formats.mt_surveys import TX, ZXX, ZYY, apparent_resistivity
+from inversion3d.formats.mt_surveys import TX, ZXX, ZYY
 from inversion3d.formats.towed_arrays import as_stations
 from inversion3d.formats.writing import replacing
 from inversion3d.survey.grouping import first_rows, labels
+from inversion3d.survey.impedances import apparent_resistivity
 from inversion3d.survey.rotation import PITCH, TILTS, angle_between
 from inversion3d.survey.selection import Selection, with_std
 from inversion3d.survey.survey import Data, Receivers, Sources, Survey

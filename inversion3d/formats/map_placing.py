@@ -77,7 +77,7 @@ def _parsed(text: str) -> Any:
         return None
 
 
-def _survey_projection(survey: Survey) -> Any:
+def survey_projection(survey: Survey) -> Any:
     """Return the survey's crs if it is known to be a projection in metres, and otherwise None."""
     crs = _parsed(survey.crs) if survey.crs else None
     if crs and crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1:
@@ -130,7 +130,7 @@ def placing_of(raster: Raster, survey: Survey) -> Placing:
     if own is None:
         return Placing(factor=length, turn=raster.turn)
 
-    ours = _survey_projection(survey)
+    ours = survey_projection(survey)
     if ours is None:
         unknown = f"{quoted(survey.crs)} is no known projection in metres; " if survey.crs else ""
         if in_degrees:

@@ -10,8 +10,9 @@ from inversion3d.formats.exportable import identifiers
 from inversion3d.formats.mt_exportable import level_site_notes, with_every_std
 from inversion3d.formats.mt_frames import turned
 from inversion3d.formats.mt_placing import GEOGRAPHIC, in_degrees, local_map, middle_of
-from inversion3d.formats.mt_surveys import FIELD_UNIT, TX, ZXX, ZXY, ZYX, ZYY, apparent_resistivity
+from inversion3d.formats.mt_surveys import FIELD_UNIT, TX, ZXX, ZXY, ZYX, ZYY
 from inversion3d.formats.writing import replacing
+from inversion3d.survey.impedances import apparent_resistivity
 from inversion3d.survey.rotation import angle_between
 from inversion3d.survey.survey import CHANNEL_LABELS, Data, Survey
 

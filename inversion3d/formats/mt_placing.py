@@ -14,7 +14,7 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.errors import InputError
 from inversion3d.formats.exportable import utm_zone
-from inversion3d.formats.map_placing import _survey_projection
+from inversion3d.formats.map_placing import survey_projection
 from inversion3d.formats.mt_frames import with_headings
 from inversion3d.formats.text import quoted
 from inversion3d.survey.survey import Sources, Survey
@@ -78,8 +78,8 @@ def same_map(first: Survey, second: Survey) -> bool:
     """Say whether two surveys state one crs, however they spell it."""
     if first.crs.upper() == second.crs.upper():
         return True
-    projection = _survey_projection(first)
-    return projection is not None and projection == _survey_projection(second)
+    projection = survey_projection(first)
+    return projection is not None and projection == survey_projection(second)
 
 
 def middle_of(longitude: Array, latitude: Array) -> tuple[float, float]:
@@ -105,7 +105,7 @@ def _from_degrees(survey: Survey) -> Any:
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
-    projection = _survey_projection(survey)
+    projection = survey_projection(survey)
     try:
         return projection and Transformer.from_crs("EPSG:4326", projection, always_xy=True)
     except ProjError:

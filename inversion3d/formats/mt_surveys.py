@@ -40,11 +40,6 @@ def impedance_size(resistivity: Array, frequency: Array) -> Array:
     return np.sqrt(2 * np.pi * frequency * mu_0 * resistivity)
 
 
-def apparent_resistivity(impedance: Array, frequency: Array) -> Array:
-    """Return ρa = |Z|² / (ω μ₀), in Ωm."""
-    return np.abs(impedance) ** 2 / (2 * np.pi * frequency * mu_0)
-
-
 def from_polar(size: Array, size_std: Array, phase: Array, phase_std: Array) -> tuple[Array, Array]:
     """Return values and their std, from amplitudes and phases in degrees. NaN is what is unknown.
 

@@ -32,7 +32,9 @@ LENGTH |= {"km": 1000.0, "ft": FOOT, "feet": FOOT}
 ANGLE: Units = dict.fromkeys(["°", "º", "deg", "degree", "degrees"], 1.0)
 ANGLE |= dict.fromkeys(["rad", "radian", "radians"], 180 / np.pi)
 TIME: Units = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3}
-FIELD: Units = dict.fromkeys(["v/am2", "v/a/m2", "t/am", "t/a/m", "1/m2", "si"], 1.0)
+FIELD: Units = dict.fromkeys(
+    ["v/am2", "v/a/m2", "t/am", "t/a/m", "1/m2", "si", "v/am3", "t/am2"], 1.0
+)
 PLAIN: Units = {"count": 1.0, "counts": 1.0}
 ELECTRIC = PLAIN | {"v/m": 1.0, "mv/km": 1e-6, "uv/m": 1e-6, "µv/m": 1e-6, "nv/m": 1e-9}
 MAGNETIC = PLAIN | {"t": 1.0, "nt": 1e-9, "pt": 1e-12}
@@ -70,7 +72,7 @@ def is_unit(text: str) -> bool:
 
 def unit_spelling(text: str) -> str:
     """Return a unit as our tables of units spell it: "V/(A·m²)" becomes "v/am2"."""
-    return re.sub(r"[\s()\[\]^*·.]", "", text.lower().replace("²", "2"))
+    return re.sub(r"[\s()\[\]^*·.]", "", text.lower().replace("²", "2").replace("³", "3"))
 
 
 def _decimal_mark(word: str) -> str | None:

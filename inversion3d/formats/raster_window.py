@@ -29,7 +29,7 @@ def read_window(raster: Raster, survey: Survey, deepest: float) -> Array:
     Values farther than `deepest` from sea level count as missing, and missing nodes are bridged.
     """
     placing = placing_of(raster, survey)
-    reach = _MARGIN * (survey.offset.max() + survey.data.source.length.max() / 2)
+    reach = _MARGIN * (survey.reach + survey.data.source.length.max() / 2)
     area = survey.bounds + np.array([-1, 1]) * reach
     all_x = placing.unbroken(raster.x) if raster.turn is None else raster.x
     _check_cover(raster, all_x, placing, survey)

@@ -21,7 +21,6 @@ _ALIGNED = np.sin(np.radians(0.2))  # what vertices to the centimetre leave open
 _TOGETHER = 5.0  # m between the sensors of one receiver
 _STEEP = 0.8  # the sine of a dip that makes a sensor a vertical channel
 _X, _Y, _Z = range(3)
-_SHORT_SENSOR = 25.0  # m
 # A wire's greatest distance from its chord, as a share of the chord
 _STRAIGHT, MOST_BEND = 1e-3, 0.05
 _LEAST_AREA = 1e-6  # m², below which a loop encloses nothing but rounding errors
@@ -118,12 +117,6 @@ def note_bends(path: Path, bends: Array) -> None:
     if (most := bends.max()) > _STRAIGHT:
         stray = f"wires that stray by up to {100 * most:.1f} % of their length"
         log.warning("%s: %s are taken as straight", path, stray)
-
-
-def note_long_sensors(path: Path, lengths: Array) -> None:
-    """Say so if any of the electric sensors that are used is too long, in metres, to be a point."""
-    if (longest := lengths.max(initial=0)) > _SHORT_SENSOR:
-        log.warning("%s: sensors up to %.0f m long are taken as points", path, longest)
 
 
 def assemble(path: Path, sensors: Sensors) -> tuple[Receivers, Array, Array, Array]:

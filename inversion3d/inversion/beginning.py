@@ -23,9 +23,8 @@ def data_misfit(
 ) -> DataMisfit:
     """Return the misfit of all data, with the cost that a restarted run has had so far."""
     survey, earth, tasks = problem.survey, problem.earth, problem.tasks
-    misfit = DataMisfit(
-        survey, earth, tasks, farm, problem.inner, problem.loss, problem.drafts, runner
-    )
+    settings = problem.inner, problem.loss, problem.drafts, runner, problem.adjustments
+    misfit = DataMisfit(survey, earth, tasks, farm, *settings)
     misfit.cost.update(restart.cost if restart else {})
     return misfit
 

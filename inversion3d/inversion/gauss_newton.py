@@ -28,7 +28,7 @@ from inversion3d.inversion.regularisation import Regularisation
 from inversion3d.inversion.resistors import Resistors
 from inversion3d.inversion.sizing import lattices
 from inversion3d.modelling.farm import Farm
-from inversion3d.survey.dense import spare_frequencies
+from inversion3d.survey.dense import spare_rows
 
 _PRIOR_WORTH = 10_000  # χ² is divided by its excess over this, so that first steps are broad.
 _COOLING = 8.0  # That divisor falls by at least this factor in a round.
@@ -77,7 +77,8 @@ def fit_resistors(
     earth, pose = problem.earth, problem.start
     rock = Parameters(earth, problem.constraints)
     bodies, nodes = lattices(rock.grid, rock.floor, survey)
-    unknowns = Resistors(rock, bodies, survey.depth_seen, problem.regularisation.cuts)
+    layout = bodies, survey.depth_seen, problem.regularisation.cuts, problem.adjustments.size
+    unknowns = Resistors(rock, *layout)
     model = np.zeros(unknowns.size)
     if problem.thin_layer and not restart:
         model = unknowns.with_layer(*problem.thin_layer)
@@ -87,7 +88,7 @@ def fit_resistors(
             model = restart.unknowns
         else:  # They are another release's, so its whole model becomes the background.
             rock = Parameters(replace(earth, rock=restart.model), problem.constraints)
-            unknowns = Resistors(rock, bodies, survey.depth_seen, problem.regularisation.cuts)
+            unknowns = Resistors(rock, *layout)
     layered = problem.thin_layer is not None
     priors = Priors(unknowns, problem.regularisation, _BODY_WEIGHT * schedule.weight, layered)
 
@@ -106,8 +107,8 @@ def fit_resistors(
     # the way, since the others say much the same.
     frequency = survey.data.frequency
     parts = [(frequency <= highest, False) for highest in schedule.stages]
-    if len(spare := spare_frequencies(frequency)):
-        parts.append((~np.isin(frequency, spare), not schedule.settles))
+    if (spare := spare_rows(survey)).any():
+        parts.append((~spare, not schedule.settles))
     for chosen, to_the_aim in () if restart else parts:
         if history.count == 0:
             course.record(history)
@@ -147,7 +148,7 @@ class _Course:
     ) -> None:
         self._stage, self._priors, self._nodes, self._settles = stage, priors, nodes, settles
         self._objective, self._misfit = stage.objective, stage.objective.misfit
-        self._count = float(self._misfit.survey.data.parts.sum())
+        self._count = self._misfit.loss.count(self._misfit.survey)
         self.weight, self._stiffest = weight, _STIFFEST * weight
         self._noise = stage.aim**2  # the variance of the residuals that no earth will explain
         self._variance, self._restraint = np.inf, _FIRST_RESTRAINT
@@ -176,7 +177,8 @@ class _Course:
         """
         misfit, point = self._misfit, self.point
         del self.linear  # to free its memory
-        start = State(point.model, point.pose, point.field[stage.objective.misfit.rows])
+        own = stage.objective.misfit
+        start = State(point.model, point.pose, point.field[own.rows, : own.survey.field_width])
         part = _Course(stage, self._priors, self._nodes, start, self.weight, False, confirms=False)
         part.run(history, recorded=True)
         model, pose, self.weight = part.point.model, part.point.pose, part.weight

@@ -54,6 +54,9 @@ class History:
         model, pose, field = state.model, state.pose, state.field
         self.rms = misfit.rms(field, pose)
         terms = {"rms": misfit.survey.rms(misfit.survey.predict(field, pose))}
+        if misfit.survey.data.natural.any():
+            by_kind = misfit.loss.rms_by_kind(misfit.survey, misfit.survey.predict(field, pose))
+            terms |= {f"{kind}_rms": rms for kind, rms in by_kind.items()}
         if misfit.loss.robust:
             terms["inlier_rms"] = self.rms
         terms |= {"chi2": misfit.chi2(field, pose), "prior": objective.prior(pose)}

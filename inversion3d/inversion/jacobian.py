@@ -8,6 +8,7 @@ could explain, and keeps the combinations of rows that matter.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,19 +17,17 @@ from scipy import sparse
 from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice
 from inversion3d.earth.model import Earth, ResistivityModel
+from inversion3d.inversion.field_pairs import FieldPairs
 from inversion3d.inversion.receiver_rows import Factors, Multiplying, ReceiverPart
 from inversion3d.inversion.sizing import rows_each
 from inversion3d.inversion.thinning import Thinned, thin
-from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.farm import Farm
 from inversion3d.modelling.node_fields import FieldTask, NodeField
-from inversion3d.modelling.wiring import receiver_places, source_dipoles, upright
 from inversion3d.orientation.unknowns import Unknowns
-from inversion3d.survey.grouping import groups, repeats
+from inversion3d.survey.grouping import repeats
 from inversion3d.survey.rotation import HEADING
 from inversion3d.survey.survey import Survey
 
-_FAINT = 0.12  # A direction that holds less than this share of a receiver's signal gets no dipole.
 _POSE_STEP = 1e-5  # in degrees, seconds or gain, for the data's derivatives by a pose
 
 
@@ -38,8 +37,8 @@ class Jacobian(NamedTuple):
     # A change δ raises χ² by |G δ|², once the poses have followed it. G is rowsᵀ × scale.
     rows: Array  # [unknown, row], in half precision
     scale: Array  # [unknown]
-    receiver: Array  # of each row
-    mixing: Array  # [row, part]: what it takes of each part of that receiver's thinned data
+    receiver: Array  # the gather of each row
+    mixing: Array  # [row, part]: what it takes of each part of that gather's thinned data
     coupling: Array  # [receiver, pose, unknown]: by how much the poses do follow it
     pose_variance: Array  # [receiver, pose], were the model known
     sensitivity: Array  # [(ln ρh, ln ρv), node]: the root of the χ² of a unit change in one node
@@ -53,6 +52,7 @@ class Linearisation(NamedTuple):
     field: Array  # of the whole survey
     std: Array  # of each datum
     by_unknown: sparse.csr_array  # [(ln ρh, ln ρv) × cell of the grid, unknown]
+    by_adjustment: sparse.csr_array  # [datum, unknown]: of the navigation and the sea
     usual: Array  # the size of a usual change in each unknown
 
 
@@ -60,10 +60,13 @@ class Linearisation(NamedTuple):
 class _Designing:
     """Designs one task's mesh. There are hundreds, so the farm shares them out."""
 
-    wanted: list[tuple[float, Dipoles, Array]]  # the arguments of `FieldTask.planned`
+    wanted: list[Callable[[Earth], FieldTask]]
 
     def __call__(self, earth: Earth, index: int) -> FieldTask:
-        return FieldTask.planned(earth, *self.wanted[index])
+        return self.wanted[index](earth)
+
+
+_Question = tuple[ResistivityModel, dict[int, Array]]  # with the `drives` of `FieldPairs`
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,28 +77,30 @@ class _Solving:
     earth: Earth
     lattice: Lattice
 
-    def __call__(self, cells: ResistivityModel, index: int) -> NodeField:
+    def __call__(self, question: _Question, index: int) -> list[NodeField]:
+        cells, drives = question
         earth = replace(self.earth, rock=cells).seen_from(cells.grid.frame)
-        return self.tasks[index].solve(earth, self.lattice)
+        return self.tasks[index].solve(earth, self.lattice, drives.get(index))
 
 
-def _joined(parts: list[ReceiverPart], unknowns: int) -> Jacobian:
-    """Put the receivers' parts together."""
+def _joined(parts: list[ReceiverPart], unknowns: int, receivers: int) -> Jacobian:
+    """Put the gathers' parts together. Only the first, those of the receivers, have poses."""
     counts = [len(part.rows) for part in parts]
     scale = np.full(unknowns, 1e-30, np.float32)
     for part in parts:
         scale[part.seen] = np.maximum(scale[part.seen], np.abs(part.rows).max(axis=0, initial=0))
     rows = np.zeros((unknowns, sum(counts)), np.float16)
     mixing = np.zeros((sum(counts), max(part.mixing.shape[1] for part in parts)), np.float32)
-    coupling = np.zeros((len(parts), len(parts[0].coupling), unknowns), np.float32)
+    coupling = np.zeros((receivers, len(parts[0].coupling), unknowns), np.float32)
     receiver = np.repeat(np.arange(len(parts)), counts)
     for k, part in enumerate(parts):
         own = slice(*np.searchsorted(receiver, [k, k + 1]))
         rows[part.seen, own] = (part.rows / scale[part.seen]).T
         mixing[own, : part.mixing.shape[1]] = part.mixing
-        coupling[k][:, part.seen] = part.coupling
+        if k < receivers:
+            coupling[k][:, part.seen] = part.coupling
     squares = np.sum([part.squares for part in parts], axis=0, dtype=float)
-    variance = np.array([part.pose_variance for part in parts])
+    variance = np.array([part.pose_variance for part in parts[:receivers]])
     return Jacobian(
         rows, scale, receiver, mixing, coupling, variance, np.sqrt(squares).reshape(2, -1)
     )
@@ -119,53 +124,37 @@ class JacobianPasses:
     ) -> None:
         self._lattice, self._unknowns = lattice, unknowns
         self._thinned = thinned = thin(survey)
-        data, frame = thinned.survey.data, lattice.grid.frame
-        receivers = frame.points_from_map(receiver_places(thinned.survey))
-        wires, wire = source_dipoles(data.source)
-        wires = wires.seen_from(frame)
-
-        wanted: list[tuple[float, Dipoles, Array]] = []
-        receiver_task, source_task = np.empty((2, len(data)), int)
-        self._axes = np.zeros((len(data), 3, 3))  # [datum, dipole, (north, east, down)]
         slopes = self._possible_slopes(thinned, pose, field)
-        for rows in groups(data.receiver, data.frequency, data.magnetic.astype(int)):
-            axes = _spanning(slopes[:, rows].reshape(-1, 3))
-            self._axes[rows, : len(axes)] = axes
-            same = np.full(len(axes), rows[0])
-            direction = frame.vectors_from_map(upright(axes))
-            poles = Dipoles(receivers[same], direction, np.zeros(len(axes)), data.magnetic[same])
-            receiver_task[rows] = len(wanted)
-            wanted.append((float(data.frequency[rows[0]]), poles, wires.centre[wire[rows]]))
-        for rows in groups(wire, data.frequency):
-            source_task[rows] = len(wanted)
-            wanted.append((float(data.frequency[rows[0]]), wires[wire[rows[:1]]], receivers[rows]))
-
-        self._wanted, self._earth, self._farm = wanted, earth, farm
-        self.solves = sum(len(poles) for _, poles, _ in wanted)
-        multiplying = Multiplying(thinned.survey, receiver_task, source_task, rows_each(survey))
-        self._multiply = farm.install(multiplying, len(survey.receivers))
+        self._pairs = pairs = FieldPairs(thinned, lattice.grid.frame, slopes)
+        self._earth, self._farm, self.solves = earth, farm, pairs.solves
+        self._gathers = max(len(survey.receivers), thinned.gather.max() + 1)
+        phaseless, most_rows = thinned.survey.data.phaseless, rows_each(survey)
+        multiplying = Multiplying(thinned.gather, phaseless, pairs.sensor, pairs.source, most_rows)
+        self._multiply = farm.install(multiplying, self._gathers)
 
     @cached_property
-    def _solve(self) -> Callable[[ResistivityModel], Iterator[NodeField]]:
+    def _solve(self) -> Callable[[_Question], Iterator[list[NodeField]]]:
         """The first round. Its meshes are designed when it is first run, so never in a replay."""
-        earth, farm, count = self._earth, self._farm, len(self._wanted)
-        designing = farm.install(_Designing(self._wanted), count)
+        earth, farm, wanted = self._earth, self._farm, self._pairs.wanted
+        designing = farm.install(_Designing(wanted), len(wanted))
         tasks = list(designing(earth.seen_from(self._lattice.grid.frame)))
         bare = replace(self._lattice)  # without its cached matrices, which the ranks do not need
-        return farm.install(_Solving(tasks, earth, bare), count)
+        return farm.install(_Solving(tasks, earth, bare), len(wanted))
 
     def _possible_slopes(self, thinned: Thinned, pose: Array, field: Array) -> Array:
         """Return the data's slopes by their fields [case, datum, 3], for any unknown heading."""
         turned = pose.copy()
         turned[self._unknowns.solved[:, HEADING], HEADING] += 90
-        return np.array([thinned.survey.slopes(field[thinned.rows], p) for p in (pose, turned)])
+        return np.array([thinned.survey.slopes(field[thinned.rows, :3], p) for p in (pose, turned)])
 
     def __call__(self, at: Linearisation) -> Jacobian:
         """Solve for the fields in this model, and return the Jacobian."""
         thinned, lattice = self._thinned, self._lattice
         survey, field = thinned.survey, at.field[thinned.rows]
         weight = (thinned.weight / at.std[thinned.rows])[:, None]
-        strengths = np.einsum("nki,ni->nk", self._axes, survey.slopes(field, at.pose))
+        question = at.cells, self._pairs.drives(field, at.pose)
+        fields = list(chain.from_iterable(self._solve(question)))
+        strengths = self._pairs.strengths(field, at.pose, fields)
         predicted = survey.predict(field, at.pose)
         steps = _POSE_STEP * np.eye(at.pose.shape[1])
         moved = np.transpose([survey.predict(field, at.pose + step) - predicted for step in steps])
@@ -177,26 +166,22 @@ class JacobianPasses:
             mean = lattice.averaging @ values
             means.append(lattice.averaging.multiply(1 / mean[:, None]).multiply(values))
             scales.append(-lattice.volumes * mean.reshape(lattice.shape))
+        precision = self._unknowns.weight(at.pose).clip(180.0**-2)
         factors = Factors(
-            list(self._solve(at.cells)),
-            (weight * strengths).astype(np.complex64),
+            fields,
+            (weight[..., None] * strengths).astype(np.complex64),
             weight * moved,
-            self._unknowns.weight(at.pose).clip(180.0**-2),
+            np.pad(precision, [(0, self._gathers - len(precision)), (0, 0)], constant_values=1),
+            sparse.diags_array(weight[:, 0], format="csr") @ at.by_adjustment[thinned.rows],
             np.array(scales, np.float32),
             (sparse.block_diag(means, "csr") @ at.by_unknown).astype(np.float32),
             at.usual,
         )
-        return _joined(list(self._multiply(factors)), len(at.usual))
+        return _joined(list(self._multiply(factors)), len(at.usual), len(at.pose))
 
     def on_rows(self, jacobian: Jacobian, residual: Array, field: Array) -> Array:
         """Turn the survey's complex residuals, in std, into those of a Jacobian's rows."""
-        receiver = self._thinned.survey.data.receiver
-        by_receiver = np.zeros((len(jacobian.coupling), jacobian.mixing.shape[1] // 2), complex)
-        by_receiver[receiver, repeats(receiver)] = self._thinned.stacked(residual, field)
-        return np.einsum("rp,rp->r", jacobian.mixing, by_receiver.view(float)[jacobian.receiver])
-
-
-def _spanning(slopes: Array) -> Array:
-    """Return the fewest real unit vectors [axis, 3] that nearly span complex slopes [datum, 3]."""
-    values, vectors = np.linalg.eigh((slopes.conj().T @ slopes).real)
-    return vectors.T[values >= _FAINT**2 * values[-1]]
+        gather = self._thinned.gather
+        by_gather = np.zeros((self._gathers, jacobian.mixing.shape[1] // 2), complex)
+        by_gather[gather, repeats(gather)] = self._thinned.stacked(residual, field)
+        return np.einsum("rp,rp->r", jacobian.mixing, by_gather.view(float)[jacobian.receiver])

@@ -11,6 +11,8 @@ from inversion3d.arrays import Array
 from inversion3d.earth.model import Layers
 from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.layered_fields import LayeredFields
+from inversion3d.modelling.midwater_fields import MidwaterFields
+from inversion3d.modelling.wiring import is_landed
 from inversion3d.orientation.procrustes import fit_pose, refit_pose
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.survey.survey import Survey
@@ -23,7 +25,7 @@ _THIN = 0.02  # its thickness, as a share of the depth seen
 _THIN_TRIALS, _STRONGEST = list(product((0.15, 0.3, 0.5, 0.7), (0.5, 1.5, 2.5))), 5.0
 _FAR_BETTER = 0.4  # the share of the trend's cost below which it is kept
 _MOST_RECEIVERS = 24
-_MOST_DATA = 3000
+_MOST_DATA, _MOST_OTHERS = 3000, 400
 _MODELLING_ERROR = 0.05  # relative, since the earth is not layered
 _SMOOTHING = 0.5  # the weight of a step in ln ρ between knots, against the mean datum's misfit
 _ISOTROPY = 0.15  # the same for ln(ρv/ρh)
@@ -40,12 +42,23 @@ class ThinLayer(NamedTuple):
     resistance: float  # transverse, in Ωm²
 
 
-def _sample(survey: Survey) -> Survey:
-    """Draw a seeded sample of the data. A layered earth has too few unknowns to need more."""
-    random = np.random.default_rng(0)
-    chosen = np.linspace(0, len(survey.receivers) - 1, _MOST_RECEIVERS).round()
-    rows = np.flatnonzero(np.isin(survey.data.receiver, chosen))
-    return survey.select(np.sort(random.permutation(rows)[:_MOST_DATA]))
+def _sample(survey: Survey, seabed: Seabed) -> Survey:
+    """Draw a seeded sample of the data. A layered earth has too few unknowns to need more.
+
+    Those that `is_landed` marks come first. MT data are left out.
+    """
+    random, receiver = np.random.default_rng(0), survey.data.receiver
+    landed = is_landed(survey, seabed)
+    present = np.unique(receiver[landed])
+    chosen = (
+        present[np.linspace(0, len(present) - 1, _MOST_RECEIVERS).round().astype(int)]
+        if len(present)
+        else []
+    )
+    rows = np.flatnonzero(landed & np.isin(receiver, chosen))
+    others = np.flatnonzero(~landed & ~survey.data.natural)
+    parts = random.permutation(rows)[:_MOST_DATA], random.permutation(others)[:_MOST_OTHERS]
+    return survey.select(np.concatenate([np.sort(part) for part in parts]))
 
 
 def _layers(logs: Array, knots: Array, depth: float, count: int) -> Layers:
@@ -86,12 +99,19 @@ class LayeredFit:
         isotropic: bool,
         envelope: bool = False,
     ) -> None:
-        self._depth_seen, self._sample = survey.depth_seen, _sample(survey)
+        self._depth_seen, self._sample = survey.depth_seen, _sample(survey, seabed)
         chosen = np.isin(survey.receivers.name, self._sample.receivers.name)
         self._unknowns, self._start = unknowns[chosen], start[chosen]
-        self._fields = LayeredFields(self._sample, seabed, water)
+        landed = is_landed(self._sample, seabed)
+        kinds = (LayeredFields, landed), (MidwaterFields, ~landed)
+        self._parts = [
+            kind(self._sample.select(rows), seabed, water) for kind, rows in kinds if rows.any()
+        ]
         self._limits, self._blocks, self._envelope = np.log(bounds), 2 - isotropic, envelope
         self._near: Array | None = None
+
+    def _fields(self, rock: Layers) -> Array:
+        return np.concatenate([part(rock) for part in self._parts])
 
     def _pose(self, field: Array) -> Array:
         """Fit the poses to a trial's fields: from those that are `_near`, or else from anywhere."""

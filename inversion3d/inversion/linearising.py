@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice
@@ -67,7 +68,9 @@ class Lineariser:
         """
         unknowns, std = self._unknowns, self._residuals(state)[1]
         cells, slopes = cells or unknowns.cells(state.model), unknowns.slopes(state.model)
-        at = Linearisation(cells, state.pose, state.field, std, slopes, unknowns.usual)
+        adjusted = self._misfit.by_adjustment(cells, state.field, state.pose)
+        adjusted = adjusted @ sparse.eye_array(unknowns.size, format="csr")[unknowns.adjustments]
+        at = Linearisation(cells, state.pose, state.field, std, slopes, adjusted, unknowns.usual)
         jacobian = self._misfit.jacobian(self._passes, at)
         curvature = Curvature(jacobian.rows, jacobian.scale, unknowns.gaussian.stop)
         predicted = self._misfit.survey.predict(state.field, state.pose)

@@ -56,8 +56,12 @@ class Objective:
 
     def __call__(self, model: Array, pose: Array) -> Evaluation:
         """Evaluate every term and its gradient. An inner solve only starts from `pose`."""
-        field, pose, gradient = self.misfit.gradient(self.parameters.cells(model), pose)
+        cells = self.parameters.cells(model)
+        field, pose, gradient = self.misfit.gradient(cells, pose)
         by_model = self.parameters.pull_back(model, gradient)
+        if self.misfit.adjustments.size:
+            by_adjustment = self.misfit.adjustment_gradient(cells, field, pose)
+            by_model[self.parameters.adjustments] = by_adjustment
         return self.of_known_fields(State(model, pose, field), by_model)
 
     def of_known_fields(self, state: State, chi2_gradient: Array) -> Evaluation:

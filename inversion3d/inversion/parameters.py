@@ -29,6 +29,7 @@ class Parametrisation(Protocol):
     size: int
     lower: Array  # bounds on each unknown
     upper: Array
+    adjustments: slice = slice(0, 0)  # the unknowns that are not of the rock
 
     def cells(self, model: Array) -> ResistivityModel:
         """Return the resistivities that a model describes."""

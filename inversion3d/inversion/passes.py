@@ -11,7 +11,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.calibration.sea import with_sea_scaled
 from inversion3d.earth.model import Earth, ResistivityModel
+from inversion3d.inversion.adjustments import Blend, widened
 from inversion3d.inversion.correction import Correction
 from inversion3d.modelling.farm import Farm, Summed
 from inversion3d.modelling.task import Task
@@ -35,19 +37,28 @@ class Trial(NamedTuple):
     cells: ResistivityModel
     pose: Array
     correction: Correction | None  # is applied to the fields before residuals are taken
+    blend: Blend | None = None  # makes those fields, if the tasks give their variants
+    sea: float = 1.0  # multiplies the sea's resistivity
 
 
 class Outcome(NamedTuple):
     """What a pass returns. Checkpoints store it under the names of these fields."""
 
-    field: Array  # [datum, 3], uncorrected
+    field: Array  # [datum, column]: as the tasks give it, neither blended nor corrected
     pose: Array
     total: Array  # the sum of the tasks' gradients, or of their squares for a sensitivity
 
 
 def bundle(survey: Survey, tasks: Sequence[Task]) -> list[list[Task]] | None:
-    """Group the tasks by receiver, the costliest first. Return None if a task has several."""
-    receivers = [np.unique(survey.data.receiver[task.rows]) for task in tasks]
+    """Group the tasks by receiver, the costliest first. Return None if a task has several.
+
+    Towed receivers have no pose to solve, so each of their tasks stays alone.
+    """
+    towed, receiver = survey.data.towed, survey.data.receiver
+    receivers = [
+        np.array([-1 - k]) if towed[task.rows[0]] else np.unique(receiver[task.rows])
+        for k, task in enumerate(tasks)
+    ]
     if any(len(some) > 1 for some in receivers):
         return None
     bundles = [[tasks[k] for k in members] for members in groups(np.concatenate(receivers))]
@@ -79,20 +90,26 @@ class Work:
     earth: Earth
     inner: Unknowns | None
     loss: Loss
+    width: int = 3  # of the fields
 
     def __call__(self, bundles: list[list[Task]], trial: Trial, index: int) -> Summed:
         """Return one bundle's fields and its receivers' poses, with its shares of the gradient."""
-        wanted, cells, pose, correction = trial
+        wanted, cells, pose, correction, blend, sea = trial
         tasks, shape = bundles[index], (2, *cells.grid.shape)
-        simulations = [task.simulate(replace(self.earth, rock=cells)) for task in tasks]
-        solved = np.concatenate([simulation.field for simulation in simulations])
+        earth = replace(with_sea_scaled(self.earth, sea), rock=cells)
+        simulations = [task.simulate(earth) for task in tasks]
+        columns = max(task.width for task in tasks)
+        solved = np.concatenate([widened(each.field, columns) for each in simulations])
         rows = np.concatenate([task.rows for task in tasks])
         part, receivers = self.survey.select(rows), np.unique(self.survey.data.receiver[rows])
         pose = pose[receivers]
         if wanted == "fields":
             return Summed((solved, pose), shape, [])
-        field = solved if correction is None else correction[rows].apply(solved)
-        if wanted == "inner" and self.inner is not None:
+        field = (
+            widened(solved, self.width) if blend is None else blend[rows].apply(solved, self.width)
+        )
+        field = field if correction is None else correction[rows].apply(field)
+        if wanted == "inner" and self.inner is not None and not part.data.towed[0]:
             pose = inner_pose(part, field, self.inner[receivers], pose, self.loss)
 
         # The residuals, over their variance, are the sources of the adjoint fields.
@@ -105,10 +122,11 @@ class Work:
             residual = (predicted - part.data.value) / self.loss.std(part, predicted) ** 2
         source = 2 * residual.conj()[:, None] * part.slopes(field, pose)
         source = source if correction is None else correction[rows].transpose(source)
+        source = source if blend is None else blend[rows].transpose(source)
         sources = np.split(source, np.cumsum([len(task.rows) for task in tasks])[:-1])
         shares = []
-        for simulation, source in zip(simulations, sources, strict=True):
-            share = simulation.jtvec(source)
+        for task, simulation, source in zip(tasks, simulations, sources, strict=True):
+            share = simulation.jtvec(widened(source, task.width))
             place = slice(None), *simulation.cells
             shares.append(
                 (place, np.square(share, dtype=float) if wanted == "sensitivity" else share)
@@ -136,13 +154,14 @@ class Passes:
 
     def __call__(self, trial: Trial) -> Outcome:
         """Solve every task, and gather the results."""
-        field, pose = np.empty((len(self._data), 3), complex), trial.pose.copy()
+        columns = max(task.width for task in self.tasks)
+        field, pose = np.zeros((len(self._data), columns), complex), trial.pose.copy()
         bundles, run = self._bundles, self._run
         if trial.wanted == "fields":  # Smaller pieces keep the workers more evenly busy.
             bundles, run = self._single, self._run_singly
         for tasks, (solved, used) in zip(bundles, run(trial), strict=True):
             rows = np.concatenate([task.rows for task in tasks])
-            field[rows] = solved
+            field[rows, : solved.shape[1]] = solved
             pose[np.unique(self._data.receiver[rows])] = used
         shape = 2, *trial.cells.grid.shape
         total = np.zeros(shape) if trial.wanted == "fields" else self._farm.total(shape)

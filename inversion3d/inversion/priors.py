@@ -106,4 +106,6 @@ class Priors:
         precision[np.diag_indices(shares.start)] += _LATERAL_STD**-2
         precision[layers, layers] += self._layers_precision()
         precision[shares, shares] += self._shares_precision()
+        adjustments = np.arange(len(precision))[self.unknowns.adjustments]
+        precision[adjustments, adjustments] = 1
         return precision, weight * self._slope

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Earth, ResistivityModel
+from inversion3d.inversion.adjustments import Adjustments
 from inversion3d.inversion.layered_start import ThinLayer
 from inversion3d.inversion.migration import MigrationSettings
 from inversion3d.inversion.parameters import Constraints
@@ -50,6 +51,7 @@ class Problem:
     regularisation: RegularisationSettings
     schedule: Schedule
     thin_layer: ThinLayer | None  # the body with which an inversion for resistors starts
+    adjustments: Adjustments  # Only an inversion for resistors has any.
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ _GENEROUS = 4
 _FIRST_EVEN = 1  # the turn from which the bodies are evened out, which holds them in place
 _EARLY = 3.0  # While χ² is divided by more than this, every turn keeps some of that generosity.
 _TRUSTED = 0.3, 0.5  # The restraint measures a step against this in b, and this plus s in a.
+_TRUSTED_ADJUSTMENT = 2.0  # std
 _NEGLIGIBLE = 0.5  # a gain in χ², over the variance
 _HYPERPRIOR = 10.0  # unknowns' worth of belief in the weight as it is
 
@@ -52,6 +53,7 @@ def propose(
     gaussian, bodies = model[unknowns.gaussian], model[unknowns.bodies]
     sizes = priors.bodies.sizes(bodies, blurs=1)
     trusted = np.r_[np.full(len(gaussian), _TRUSTED[0]), _TRUSTED[1] + sizes]
+    trusted[unknowns.adjustments] = _TRUSTED_ADJUSTMENT
     precision, linear = priors.gaussian(weight)
     reduced = Reduced(curvature, variance * precision, variance * restraint / trusted**2)
     gradient = gradient.copy()

@@ -13,7 +13,6 @@ from inversion3d.arrays import Array, kernel
 from inversion3d.modelling.node_fields import NodeField
 from inversion3d.solver.simd import LANES, load, store
 from inversion3d.survey.grouping import groups
-from inversion3d.survey.survey import Survey
 
 _NEGLIGIBLE = 0.3  # the χ² of a usual change, below which a combination of rows is dropped
 _SKETCHED = 1499  # columns, from which the combinations are found. A prime suits any lattice.
@@ -23,9 +22,10 @@ class Factors(NamedTuple):
     """All that the second round multiplies. The arrays by datum are those of the thinned data."""
 
     fields: list[NodeField]
-    strengths: Array  # [datum, dipole of its receiver], over the std
+    strengths: Array  # [datum, dipole of its receiver, dipole of its source], over the std
     pose_slopes: Array  # [datum, pose], over the std
-    precision: Array  # [receiver, pose]
+    precision: Array  # [gather, pose]
+    by_adjustment: sparse.csr_array  # [datum, unknown], over the std
     scale: Array  # [(ln ρh, ln ρv), level, row, column]: turns a product of fields into a slope
     to_unknowns: sparse.csr_array  # [(ln ρh, ln ρv) × node, unknown]
     usual: Array
@@ -44,35 +44,40 @@ class ReceiverPart(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Multiplying:
-    """The second round's work: one receiver's rows."""
+    """The second round's work: the rows of one gather, which is a receiver or a piece of a tow."""
 
-    survey: Survey  # the thinned data
-    receiver_task: Array  # of each datum
+    gather: Array  # of each thinned datum
+    phaseless: Array
+    receiver_task: Array  # the number of its sensor's field
     source_task: Array
     most_rows: int
 
-    def __call__(self, factors: Factors, receiver: int) -> ReceiverPart:
-        data = self.survey.data
-        own = np.flatnonzero(data.receiver == receiver)
+    def __call__(self, factors: Factors, gather: int) -> ReceiverPart:
+        own = np.flatnonzero(self.gather == gather)
+        adjusted = factors.by_adjustment[own].tocoo()
         batches = groups(self.receiver_task[own]) if len(own) else []
         sensors = [factors.fields[self.receiver_task[own[batch[0]]]] for batch in batches]
         number = np.arange(factors.scale.size).reshape(factors.scale.shape)
         nodes = [number[..., each.rows, each.columns].ravel() for each in sensors]
         to_unknowns = [factors.to_unknowns[some] for some in nodes]
-        reached = np.bincount(np.concatenate([[0], *(each.indices for each in to_unknowns)])) > 0
+        columns = [0], adjusted.col, *(each.indices for each in to_unknowns)
+        reached = np.bincount(np.concatenate(columns)) > 0
         seen, slot = np.flatnonzero(reached), reached.cumsum(dtype=np.int32) - 1
         block: Array = np.zeros((len(own), 2, len(seen)), np.float32)
         squares = np.zeros(factors.scale.size, np.float32)
         for k, batch in enumerate(batches):
             by_node = self._by_node(factors, sensors[k], own[batch])
-            by_node[data.phaseless[own[batch]], 1] = 0
+            by_node[self.phaseless[own[batch]], 1] = 0
             by_node = by_node.reshape(len(batch), 2, -1)
             squares[nodes[k]] += np.einsum("dpn,dpn->n", by_node, by_node)
             matrix = to_unknowns[k]
             _times_sparse(by_node, matrix.indptr, slot[matrix.indices], matrix.data, batch, block)
+        block[adjusted.row, 0, slot[adjusted.col]] = adjusted.data.real
+        block[adjusted.row, 1, slot[adjusted.col]] = adjusted.data.imag
+        block[self.phaseless[own], 1] = 0
         block = block.reshape(2 * len(own), len(seen))
         left, following, variance = _without_pose(
-            _parts(factors.pose_slopes[own]), factors.precision[receiver]
+            _parts(factors.pose_slopes[own]), factors.precision[gather]
         )
         mixing = _leading(left, _sketch(block, factors.usual[seen]), self.most_rows)
         return ReceiverPart(seen, mixing @ block, mixing, following @ block, variance, squares)
@@ -86,10 +91,10 @@ class Multiplying:
         for members in groups(self.source_task[rows]):
             source = factors.fields[self.source_task[rows[members[0]]]]
             (north, east), in_source = _shared_nodes(sensors, source)
-            products = scaled[..., north, east] * source.values[:, :, :, *in_source]
-            products[:, 1] += products[:, 0]
-            strengths = factors.strengths[rows[members], : len(products)]
-            values = np.tensordot(strengths, products[:, 1:], 1)
+            products = scaled[:, None, ..., north, east] * source.values[:, :, :, *in_source]
+            products[:, :, 1] += products[:, :, 0]
+            strengths = factors.strengths[rows[members], : len(scaled), : len(source.values)]
+            values = np.tensordot(strengths, products[:, :, 1:], 2)
             slopes[members, 0, :, :, north, east] = values.real
             slopes[members, 1, :, :, north, east] = values.imag
         return slopes

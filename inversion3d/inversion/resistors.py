@@ -19,12 +19,14 @@ from scipy.special import expit, logit
 from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice, hats
 from inversion3d.earth.model import ResistivityModel
+from inversion3d.inversion.adjustments import AdjustedRock
 from inversion3d.inversion.parameters import Parameters, Parametrisation
 
 # Burials are shares of the depth seen.
 _KNOTS = np.array([0, 0.07, 0.17, 0.3, 0.48, 0.72, 1.05])  # between which b is interpolated
 _MOST_COLUMNS = 250  # of the lattice, beyond which b takes only every second one
-_BLURRED = 0.4  # Below this burial, b takes half as many again.
+_BLURRED = 0.4, 2.0, 6.0  # Below each of these burials, b takes half as many again.
+_KNOT_RATIO = 1.7  # between the further knots of data that see shallower or deeper
 _DEEPEST_BODY = 1.0
 _FIRST_SHARE = 0.07  # η at the start
 _SHARE_STRIDE = 5  # columns of the lattice between η's own
@@ -33,19 +35,25 @@ _ROUNDING = 1e-9
 
 
 class Resistors(Parametrisation):
-    """A model is [layers, lateral, shares, bodies], and `gaussian` is all but the last.
+    """A model is [layers, lateral, shares, adjustments, bodies], and `gaussian` is all but the last.
 
     b is the sum of the `layers`, which are the same everywhere, and of the `lateral` part, which
     may jump at the depths [northing, easting] of `cuts`. Both have a block for ρh and one for ρv,
     or one for both. The `shares` are a coarse map of the logit of η, less that at the start. The
-    `bodies` are a on the lattice's nodes, down to the depth seen.
+    `bodies` are a on the lattice's nodes, down to the depth seen. The `adjustments`, of which there
+    are so many, only travel with the model.
     """
 
     def __init__(
-        self, rock: Parameters, lattice: Lattice, depth_seen: float, cuts: list[Array]
+        self,
+        rock: Parameters,
+        lattice: Lattice,
+        depth_seen: float,
+        cuts: list[Array],
+        adjustments: int = 0,
     ) -> None:
         self.rock, self.lattice, self.grid = rock, lattice, rock.grid
-        self.depth_seen, self.knots = depth_seen, depth_seen * _KNOTS
+        self.depth_seen, self.knots = depth_seen, _knots(lattice, depth_seen)
         movable = _diagonal((rock.lower < rock.upper)[-rock.count :])
         layers = movable @ hats(self.knots, rock.burial[rock.rock])
         each_block = sparse.eye_array(rock.blocks)
@@ -62,13 +70,15 @@ class Resistors(Parametrisation):
 
         self.layers = slice(0, parts[0].shape[1])
         self.background = slice(0, self.smooth.shape[1])
-        self.gaussian = slice(0, self.background.stop + self._share_map.shape[1])
-        self.shares = slice(self.background.stop, self.gaussian.stop)
+        self.shares = slice(self.background.stop, self.background.stop + self._share_map.shape[1])
+        self.adjustments = slice(self.shares.stop, self.shares.stop + adjustments)
+        self.gaussian = slice(0, self.adjustments.stop)
         self.size = self.gaussian.stop + nodes
         self.bodies = slice(self.gaussian.stop, self.size)
         is_body = np.arange(self.size) >= self.bodies.start
         self.lower, self.upper = np.where(is_body, 0, -np.inf), np.full(self.size, np.inf)
         self.usual = np.where(is_body, _USUAL[1], _USUAL[0])
+        self.usual[self.adjustments] = 1
 
     def _every(self, stride: int) -> list[Array]:
         """Return the northings and the eastings of some of the columns, around the middle one."""
@@ -83,9 +93,10 @@ class Resistors(Parametrisation):
     def _lateral(self, layers: sparse.csr_array, cuts: list[Array]) -> sparse.csr_array:
         """Return the functions [rock cell, unknown] of one block of the lateral part."""
         stride = 1 + int(self.lattice.areas.size > _MOST_COLUMNS)
-        shallow, deep = self._sideways(stride), self._sideways(2 * stride)
-        pairs = zip(layers.toarray().T, _KNOTS, strict=True)
-        parts = [_diagonal(share) @ (deep if knot > _BLURRED else shallow) for share, knot in pairs]
+        strides = stride * 2 ** np.searchsorted(_BLURRED, self.knots / self.depth_seen)
+        sideways = {each: self._sideways(each) for each in np.unique(strides)}
+        pairs = zip(layers.toarray().T, strides, strict=True)
+        parts = [_diagonal(share) @ sideways[each] for share, each in pairs]
         functions = sparse.hstack(parts, "csr")
         depth = self.grid.centres[0][:, None, None]
         zone = sum((depth > cut for cut in cuts), np.zeros(self.grid.shape, int))[self.rock.rock]
@@ -106,7 +117,8 @@ class Resistors(Parametrisation):
 
     def cells(self, model: Array) -> ResistivityModel:
         """Return the background with the bodies in it, within the job's bounds."""
-        return self.rock.cells(self.rock.project(self._change(model)[0]))
+        cells = self.rock.cells(self.rock.project(self._change(model)[0]))
+        return AdjustedRock(cells.grid, cells.rho_h, cells.rho_v, model[self.adjustments])
 
     def background_cells(self, model: Array) -> ResistivityModel:
         """Return the background alone."""
@@ -132,14 +144,16 @@ class Resistors(Parametrisation):
         change, *slopes = self._change(model)
         by_rock = self.rock.pull_back_projection(change, self.rock.pull_back(change, gradient))
         by_body, by_share = ((slope * by_rock.reshape(slope.shape)).sum(axis=0) for slope in slopes)
-        return np.r_[by_rock @ self.smooth, by_share @ self._share_map, by_body @ self.spreading]
+        of_rock = by_rock @ self.smooth, by_share @ self._share_map
+        return np.r_[*of_rock, 0 * model[self.adjustments], by_body @ self.spreading]
 
     def slopes(self, model: Array, bounded: bool = True) -> sparse.csr_array:
         """Return the derivatives [(ln ρh, ln ρv) × cell, unknown]; if `bounded`, 0 past a bound."""
         change, by_body, by_share = self._change(model)
         shares = sparse.vstack([_diagonal(slope) @ self._share_map for slope in by_share])
         bodies = sparse.vstack([_diagonal(slope) @ self.spreading for slope in by_body])
-        by_rock = sparse.hstack([self.smooth, shares, bodies], "csr")
+        others = sparse.csr_array((len(change), len(model[self.adjustments])))
+        by_rock = sparse.hstack([self.smooth, shares, others, bodies], "csr")
         if bounded:
             by_rock = _diagonal(change == change.clip(self.rock.lower, self.rock.upper)) @ by_rock
         return by_rock[self.rock.leaders.ravel()]
@@ -155,6 +169,16 @@ class Resistors(Parametrisation):
     def free(self, model: Array, gradient: Array) -> Array:
         """Hold nothing back: the preconditioner moves only what the linearised problem frees."""
         return np.ones(self.size, bool)
+
+
+def _knots(lattice: Lattice, depth_seen: float) -> Array:
+    """Return the burials of b's knots. A lattice that is finer or deeper than usual adds some."""
+    knots = list(depth_seen * _KNOTS)
+    while knots[1] / _KNOT_RATIO > 2 * lattice.burials[1]:
+        knots.insert(1, knots[1] / _KNOT_RATIO)
+    while knots[-1] * _KNOT_RATIO < lattice.burials[-1] / 2:
+        knots.append(knots[-1] * _KNOT_RATIO)
+    return np.array(knots)
 
 
 def _diagonal(values: Array) -> sparse.csr_array:

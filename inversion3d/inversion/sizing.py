@@ -5,7 +5,7 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice, design_lattice
 from inversion3d.earth.model import Grid
-from inversion3d.inversion.thinning import thin
+from inversion3d.inversion.thinning import gathers, thin
 from inversion3d.survey.grouping import labels
 from inversion3d.survey.survey import Survey
 
@@ -22,14 +22,18 @@ _REACHED_NODES = 30_000  # by one field, at most
 _KNOTS_A_COLUMN, _BODY_NODES = 2.5, 1500  # the unknowns that the dense Hessian holds
 
 
+def _gather_count(survey: Survey) -> int:
+    return np.count_nonzero(np.bincount(gathers(survey)))
+
+
 def rows_each(survey: Survey) -> int:
-    """Return the most rows that one receiver keeps in a Jacobian."""
-    return int(np.clip(_ROWS / len(survey.receivers), *_ROWS_EACH))
+    """Return the most rows that one receiver, or one piece of a tow, keeps in a Jacobian."""
+    return int(np.clip(_ROWS / _gather_count(survey), *_ROWS_EACH))
 
 
 def _coarsening(grid: Grid, floor: Array, survey: Survey) -> float:
     """Return the factor on the lattice's spacing with which the Jacobian fits."""
-    rows = rows_each(survey) * len(survey.receivers)
+    rows = rows_each(survey) * _gather_count(survey)
     for factor in 1.2 ** np.arange(30):
         lattice = design_lattice(grid, floor, survey, factor)
         if lattice.size * rows <= _MOST_ENTRIES and lattice.areas.size <= _MOST_COLUMNS:
@@ -46,7 +50,7 @@ def lattices(grid: Grid, floor: Array, survey: Survey) -> tuple[Lattice, Lattice
 
 def jacobian_entries(grid: Grid, floor: Array, survey: Survey) -> int:
     """Return about how many entries a survey's Jacobian has."""
-    rows = min(rows_each(survey) * len(survey.receivers), int(survey.data.parts.sum()))
+    rows = min(rows_each(survey) * _gather_count(survey), int(survey.data.parts.sum()))
     return rows * lattices(grid, floor, survey)[0].size
 
 
@@ -55,6 +59,7 @@ def curvature_bytes(grid: Grid, floor: Array, survey: Survey) -> float:
     nodes, thinned = lattices(grid, floor, survey)[1], thin(survey).survey.data
     wires = labels(*vars(thinned.source).values(), thinned.frequency).max() + 1
     sensors = labels(thinned.receiver, thinned.channel, thinned.frequency).max() + 1
+    sensors = max(sensors, thinned.towed.sum() // 2)
     reached = min(nodes.size, _REACHED_NODES)
     dense = (_KNOTS_A_COLUMN * nodes.areas.size + _BODY_NODES) ** 2
     sizes = (

@@ -19,6 +19,7 @@ from inversion3d.job.keys import (
     key,
     listed,
 )
+from inversion3d.job.navigation_keys import NavigationKeys
 from inversion3d.job.survey_keys import SurveyKeys
 
 
@@ -73,7 +74,8 @@ class ModelKeys(RockKeys):
     )
     seabed: Positive | File | None = key(
         None,
-        "The [bathymetry](files.md#seabed): a raster, a file of points, or one depth in metres",
+        "The [bathymetry](files.md#seabed): a raster, a file of points, or one depth in metres."
+        " Negative depths are [land](coasts.md)",
         "a positive depth in metres, or a raster or a file of points",
         shown="through the receivers, and any water depths that the survey states",
     )
@@ -176,6 +178,17 @@ class CalibrationKeys(Section):
         "auto",
         '`"auto"` solves the [sensors\' gains](faults.md#which-gains-are-unknowns) if the survey'
         ' shows a fault, and `"gain"` always does. `"none"` neither seeks nor corrects faults',
+    )
+    sea_std: Annotated[Finite, Field(le=0.5)] = key(
+        0.0,
+        "Above 0, the [sea's resistivity](towed.md#the-sea) is an unknown, with this relative std",
+        "a fraction from 0 to 0.5, such as 0.1",
+    )
+    static_shift: Annotated[Finite, Field(le=0.5)] = key(
+        0.0,
+        "Above 0, the gains of Ex and Ey at MT sites are [unknowns](mt.md#static-shifts), with this"
+        " std",
+        "a fraction from 0 to 0.5, such as 0.2",
     )
 
 
@@ -287,6 +300,7 @@ class Settings(Section):
     survey: SurveyKeys
     model: ModelKeys = ModelKeys()
     orientation: OrientationKeys = OrientationKeys()
+    navigation: NavigationKeys = NavigationKeys()
     calibration: CalibrationKeys = CalibrationKeys()
     inversion: InversionKeys = InversionKeys()
     regularisation: RegularisationKeys = RegularisationKeys()

@@ -7,11 +7,12 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from inversion3d.formats.survey_table import CHANNEL_NAMES
 from inversion3d.formats.text import known_encoding
 from inversion3d.job.keys import File, Finite, NotNegative, Offsets, Positive, Section, key, listed
+from inversion3d.survey.survey import MT_CHANNELS
 
 
 def _channel(name: str) -> str:
     """Return a channel's standard name, in which H is called B."""
-    if name.strip().capitalize() not in CHANNEL_NAMES:
+    if name.strip().capitalize() not in (*CHANNEL_NAMES, *MT_CHANNELS):
         raise ValueError(f"unknown channel {name!r}")
     return name.strip().capitalize().replace("H", "B")
 
@@ -37,7 +38,7 @@ Fraction = Annotated[NotNegative, Field(lt=1)]
 SURVEY_FILE = "a survey's file, a folder, a pattern, or a list of these"
 _ELECTRIC = "a field in V/(A m²), 0 or more"
 _MAGNETIC = "a field in T/(A m), 0 or more"
-_CHANNELS = f"a list from {', '.join(CHANNEL_NAMES)}"
+_CHANNELS = f"a list from {', '.join(CHANNEL_NAMES + MT_CHANNELS)}"
 _RECEIVERS = "a list of receivers' names"
 _LINES = "a list of lines' names"
 _FREQUENCIES = "a list of positive frequencies in Hz"
@@ -80,6 +81,23 @@ class UncertaintyKeys(Section):
     )
 
 
+class MtFloor(Section):
+    """The least std of magnetotelluric data."""
+
+    impedance: Fraction | None = key(
+        None,
+        "As a fraction of the larger element in its row of Z",
+        "a fraction below 1, such as 0.05",
+        shown="0.02, or 0.05 for data without a std",
+    )
+    tipper: Fraction | None = key(
+        None,
+        "Of the tipper",
+        "a number below 1, such as 0.03",
+        shown="0.01, or 0.03 for data without a std",
+    )
+
+
 class HoldBackKeys(Section):
     """The data that an inversion does not fit, but predicts at its end."""
 
@@ -103,6 +121,9 @@ class SurveyKeys(Section):
         SURVEY_FILE,
         shown="required, except by `feasibility`",
     )
+    magnetotellurics: bool = key(
+        False, "Whether the survey's [MT data](mt.md) are used too", "true or false"
+    )
     encoding: Annotated[Text, AfterValidator(known_encoding)] | None = key(
         None,
         'The code page of a survey file that is not Unicode, such as `"cp1251"`',
@@ -121,13 +142,21 @@ class SurveyKeys(Section):
         "The horizontal offsets to keep, as `[shortest, longest]` in metres. Offsets shorter than"
         " the default work, but need larger meshes",
         "[shortest, longest] in metres",
-        shown="from 500 m (500 m / √f above 1 Hz) or the source's length if that is more, to 50 km",
+        shown="from 500 m (500 m / √f above 1 Hz) or the source's length if that is more, to 50 km."
+        " A towed array's start where the wires are 25 m apart",
     )
     frequencies: Annotated[Frequencies, Field(min_length=1)] | None = key(
-        None, "The frequencies to keep, in Hz", _FREQUENCIES, shown="all"
+        None, "The source's frequencies to keep, in Hz", _FREQUENCIES, shown="all"
+    )
+    mt_periods: Offsets | None = key(
+        None, "The periods of MT data to keep", "[shortest, longest] in seconds", shown="all"
     )
     channels: Annotated[list[Channel], BeforeValidator(listed), Field(min_length=1)] | None = key(
-        None, "The channels to keep. `Hx` and `Bx` name the same channel", _CHANNELS, shown="all"
+        None,
+        "The channels to keep. `Hx` and `Bx` name the same channel. MT data are all kept, unless"
+        " the list names one of theirs, such as `Zxy`",
+        _CHANNELS,
+        shown="all",
     )
     exclude_receivers: Names = key([], "The names of receivers to leave out", _RECEIVERS)
     exclude_lines: Names = key([], "The names of towlines to leave out", _LINES)
@@ -155,6 +184,9 @@ class SurveyKeys(Section):
     )
     noise_floor: NoiseFloor = key(
         NoiseFloor(), "Data that are weaker than this are not fitted", "{ e = …, b = … }"
+    )
+    mt_floor: MtFloor = key(
+        MtFloor(), "Raises the std of MT data to these floors", "{ impedance = …, tipper = … }"
     )
     uncertainty: UncertaintyKeys = key(
         UncertaintyKeys(),

@@ -60,7 +60,8 @@ class _Fields:
 
 def survey_fields(tasks: list[Task], earth: Earth, farm: Farm) -> Array:
     """Solve the tasks, and return the field [datum, (north, east, down)] of all their rows."""
-    field = np.empty((sum(len(task.rows) for task in tasks), 3), complex)
+    count, width = sum(len(task.rows) for task in tasks), max(task.width for task in tasks)
+    field = np.zeros((count, width), complex)
     for task, part in zip(tasks, farm.install(_Fields(tasks), len(tasks))(earth), strict=True):
-        field[task.rows] = part
+        field[task.rows, : task.width] = part
     return field

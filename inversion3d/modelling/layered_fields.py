@@ -38,7 +38,7 @@ _MOST_POINTS = 120  # along a wire
 _gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
-def _propagation(wavenumber: Array, frequency: float, layers: Layers) -> tuple[Array, Array]:
+def propagation(wavenumber: Array, frequency: float, layers: Layers) -> tuple[Array, Array]:
     """Return the vertical wavenumber γ and the admittance y of each layer, [layer, (TM, TE), λ].
 
     TM    γ² = (λ²ρv + iωμ) / ρh      y = 1 / (ρh γ)
@@ -51,7 +51,7 @@ def _propagation(wavenumber: Array, frequency: float, layers: Layers) -> tuple[A
     return np.stack([tm, te], axis=1), np.stack([1 / (rho_h * tm), te / induction], axis=1)
 
 
-def _rock_admittance(
+def rock_admittance(
     wavenumber: Array, frequency: float, rock: Layers, slopes: bool
 ) -> tuple[Array, Array]:
     """Return Y [mode, λ] at the seabed, and with `slopes` its derivative.
@@ -61,7 +61,7 @@ def _rock_admittance(
 
         Y = y (Y' + y tanh γh) / (y + Y' tanh γh).
     """
-    gamma, own = _propagation(wavenumber, frequency, rock)
+    gamma, own = propagation(wavenumber, frequency, rock)
     phase = gamma[:-1] * np.diff(rock.tops)[:, None, None]
     decay = np.exp(-2 * phase)
     tanh = (1 - decay) / (1 + decay)
@@ -98,7 +98,7 @@ def _sea(
     """
     tops = water.tops[water.tops < floor]
     rho = np.r_[AIR, water.rho_h[: len(tops)]]
-    gamma, own = _propagation(wavenumber, frequency, Layers(tops, rho, rho))
+    gamma, own = propagation(wavenumber, frequency, Layers(tops, rho, rho))
     layer = np.searchsorted(tops, depth, side="right").clip(1) - 1
     voltage, current = np.zeros((2, len(depth), *own[0].shape), complex)
     upward = own[0]
@@ -117,7 +117,12 @@ def _sea(
     return upward, voltage, current
 
 
-def _hankel(wavenumber: Array, offset: Array, height: Array) -> list[Array]:
+def wavenumbers(shortest: float, longest: float) -> Array:
+    """Return the λ in 1/m that the filter needs for any field at offsets between these two."""
+    return np.exp(np.arange(np.log(_BASE[0] / longest), np.log(2 * _BASE[-1] / shortest), _STEP))
+
+
+def hankel_weights(wavenumber: Array, offset: Array, height: Array) -> list[Array]:
     """Return weights [point, λ] for ∫ f J0(λr) λ dλ / 2π, and for the same with J1.
 
     They are Key's (2009) digital filter, interpolated so that all offsets r share one set of λ.
@@ -190,7 +195,7 @@ def _weights(
     Each of `kinds` is False for E or True for B. The components are north, east and down.
     """
     offset = np.abs(points.place)
-    j0, j1 = _hankel(wavenumber, offset, points.floor - points.depth)
+    j0, j1 = hankel_weights(wavenumber, offset, points.floor - points.depth)
     bent = j1 / (wavenumber * offset[:, None])
     sea, voltage, current = _sea(wavenumber, frequency, water, points.floor, points.depth)
     tm, te = voltage[:, 0], voltage[:, 1]
@@ -272,7 +277,7 @@ class LayeredFields:
     def _admittances(self, rock: Layers, slopes: bool) -> dict[float, tuple[Array, Array]]:
         """Return the rock's Y, and with `slopes` its derivative, for each frequency."""
         frequencies = {block.frequency for block in self._blocks}
-        return {f: _rock_admittance(self._wavenumber, f, rock, slopes) for f in frequencies}
+        return {f: rock_admittance(self._wavenumber, f, rock, slopes) for f in frequencies}
 
     def __call__(self, rock: Layers) -> Array:
         """Return E or B per unit moment over this rock, as [datum, (north, east, down)]."""

@@ -28,11 +28,8 @@ class Simulation(ABC):
     def __init__(self, task: Task, earth: Earth) -> None:
         self.task = task
         earth = earth.seen_from(task.frame)
-        poles, self._probes = (
-            stencils(task.mesh, earth.seabed, task.reach, task.frequency, dipoles)
-            for dipoles in (task.poles, task.probes)
-        )
-        self.field = self._gather(self._start(earth, poles))
+        self._probes = stencils(task.mesh, earth.seabed, task.reach, task.frequency, task.probes)
+        self.field = self._gather(self._start(earth, task.pole_stencils(earth)))
 
     @abstractmethod
     def _start(self, earth: Earth, poles: Stencils) -> list[Array]:

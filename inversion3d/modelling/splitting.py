@@ -2,7 +2,8 @@
 
 Its `poles` are the dipoles that are solved for, and its `probes` read those fields. By reciprocity
 either side of the survey can be the poles, so the side with fewer dipoles is. Where a source passes
-near a receiver, the poles are always the sensors. Towed receivers have the tasks of `towing`.
+near a receiver, the poles are always the sensors. Towed receivers have the tasks of `towing`,
+and magnetotelluric data those of `plane_waves`.
 """
 
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from inversion3d.modelling.accuracy import Accuracy
 from inversion3d.modelling.design import MeshDesign
 from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.engines import LAYERED
+from inversion3d.modelling.plane_waves import plane_wave_tasks
 from inversion3d.modelling.proximity import cut, is_near, is_too_long, pieces_of
 from inversion3d.modelling.task import Engine, Task, Terms
 from inversion3d.modelling.towing import towed_wirings
@@ -191,7 +193,7 @@ def plan_tasks(
         wirings += [wiring._replace(rows=fixed[wiring.rows]) for wiring in found]
 
     earth = earth.seen_from(frame)
-    tasks = []
+    tasks = list(plane_wave_tasks(survey, earth, frame, accuracy, rock_will_change, engine))
     for name, rows, poles, probes, terms, near, pole_of in wirings:
         frequency = float(survey.data.frequency[rows[0]])
         poles, probes = poles.seen_from(frame), probes.seen_from(frame)

@@ -10,7 +10,7 @@ from inversion3d.arrays import Array
 from inversion3d.earth.frame import Frame
 from inversion3d.earth.model import Earth
 from inversion3d.modelling.accuracy import Accuracy
-from inversion3d.modelling.dipoles import Dipoles
+from inversion3d.modelling.dipoles import Dipoles, Stencils, stencils
 from inversion3d.solver.layered import layer_cost
 from inversion3d.solver.mesh import Mesh
 
@@ -55,6 +55,11 @@ class Task:
         return self.slack is not None
 
     @property
+    def width(self) -> int:
+        """The number of columns of its fields."""
+        return int(self.terms.direction.shape[1])
+
+    @property
     def cells(self) -> int:
         """The number of cells in the mesh's window, which are those that a solve holds."""
         return math.prod(self.mesh.shape[1:])
@@ -68,6 +73,10 @@ class Task:
     def cost(self) -> float:
         """A number in proportion to the time of one iteration for every pole."""
         return len(self.poles) * len(self.mesh.window) * layer_cost(self.mesh.x, self.mesh.y)
+
+    def pole_stencils(self, earth: Earth) -> Stencils:
+        """Return the poles as weights on the mesh, in an earth that is seen from `frame`."""
+        return stencils(self.mesh, earth.seabed, self.reach, self.frequency, self.poles)
 
     def simulate(self, earth: Earth) -> "Solved":
         """Solve for the poles' fields in this earth."""

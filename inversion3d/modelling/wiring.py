@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.task import Terms
 from inversion3d.survey.survey import Sources, Survey
 
 _POINT_LIKE = 0.03  # A sensor this short for its distance differs from a point by 0.05 %.
+_SHORT_SENSOR = 0.15  # The same for 1 %, which a layered earth allows.
+_OFF_SEABED, _OFF_SEABED_SHARE = 20.0, 0.02  # in metres, and as a share of the depth
 
 
 class Wiring(NamedTuple):
@@ -51,6 +54,20 @@ def sensor_lengths(survey: Survey) -> Array:
     data = survey.data
     matters = data.sensor_length > _POINT_LIKE * (survey.distance - data.source.length / 2)
     return np.where(matters & ~data.magnetic & ~data.ellipse, data.sensor_length, 0.0)
+
+
+def off_seabed_limit(depth: Array) -> Array:
+    """Return how far in metres a receiver at this depth may miss the seabed, and still lie on it."""
+    return np.maximum(_OFF_SEABED, _OFF_SEABED_SHARE * depth)
+
+
+def is_landed(survey: Survey, seabed: Seabed) -> Array:
+    """Mark the data of an electric source and a point on the seabed, as `layered_fields` needs."""
+    data, receivers = survey.data, survey.receivers
+    height = seabed.at(receivers.easting, receivers.northing) - receivers.depth
+    landed = (height <= off_seabed_limit(receivers.depth))[data.receiver]
+    short = data.sensor_length <= _SHORT_SENSOR * survey.distance
+    return landed & short & ~(data.towed | data.natural | data.source.magnetic)
 
 
 def moment_factor(magnetic: Array, frequency: float) -> Array:

@@ -9,7 +9,8 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.orientation.amplitudes import Amplitudes
-from inversion3d.orientation.unknowns import Unknowns, clock_range
+from inversion3d.orientation.natural import NaturalMisfit
+from inversion3d.orientation.unknowns import Unknowns, clock_range, timed_frequencies
 from inversion3d.survey import rotation
 from inversion3d.survey.grouping import sums
 from inversion3d.survey.response import GAINS, SENSORS, is_calibrated, response
@@ -46,7 +47,7 @@ class PoseMisfit:
     G = Re Σ F* Fᵀ is summed once for each axis, and m = Σ F* d for each axis and frequency, so the
     cost of trying a pose does not grow with the data. Poses are […, receiver, POSE]. Ellipses
     depend on no pose, and do not count. Amplitudes without phases have no m, and `Amplitudes` gives
-    the term that takes its place.
+    the term that takes its place. `NaturalMisfit` adds that of MT data.
 
     Where `unknowns` include gains, poses are calibrated ones, and the axes are those along which
     the six channels really measure.
@@ -56,9 +57,12 @@ class PoseMisfit:
         self, survey: Survey, field: Array, unknowns: Unknowns, std: Array | None = None
     ) -> None:
         data, count = survey.data, len(survey.receivers)
-        std = np.where(data.ellipse, np.inf, data.std if std is None else std)
-        field, value = field / std[:, None], data.value / std
-        frequencies, band = np.unique(data.frequency, return_inverse=True)
+        std = data.std if std is None else std
+        turning = (data.natural & unknowns.solved.any(axis=1)[data.receiver]).any()
+        self._natural = NaturalMisfit(survey, field, std) if turning else None
+        std = np.where(data.ellipse | data.natural, np.inf, std)
+        field, value = field[:, :3] / std[:, None], data.value / std
+        frequencies, band = np.unique(timed_frequencies(survey), return_inverse=True)
         self._calibrated = is_calibrated(unknowns.solved)
         self._paths = survey.receivers.sensor_paths
         axes, axis = (SENSORS, data.slot) if self._calibrated else (3, data.axis)
@@ -66,7 +70,7 @@ class PoseMisfit:
         bands = len(frequencies)
         outer = (field.conj()[:, :, None] * field[:, None]).real
         self._gram = sums(slot, outer, axes * count).reshape(count, axes, 3, 3)  # G
-        alone = data.amplitude_only
+        alone = data.amplitude_only & ~data.natural
         self._amplitudes = (
             Amplitudes(slot[alone], field[alone], value.real[alone]) if alone.any() else None
         )
@@ -105,7 +109,12 @@ class PoseMisfit:
     def chi2(self, pose: Array) -> Array:
         """Return χ² […, receiver], with the prior."""
         power, shared = self.overlap(pose)
-        return power - 2 * shared.real + self._constant + self.unknowns.penalty(pose)
+        return power - 2 * shared.real + self._constant + self._other_terms(pose)
+
+    def _other_terms(self, pose: Array) -> Array:
+        """Return the prior, and the χ² of any MT data."""
+        natural = 0 if self._natural is None else self._natural.chi2(pose)
+        return self.unknowns.penalty(pose) + natural
 
     def derivatives(self, pose: Array) -> tuple[Array, Array]:
         """Return the exact gradient and Hessian of χ² by the pose; 0 for what is not solved.
@@ -141,6 +150,9 @@ class PoseMisfit:
             weighted = np.einsum("...rkij,...rskj->...rski", curvature, scaled)
             hessian[..., GAINS, GAINS] = np.einsum("...ski,...tki->...st", scaled, weighted)
         hessian = np.triu(hessian) + np.triu(hessian, 1).swapaxes(-1, -2)
+        if self._natural is not None:
+            slope, bend = self._natural.derivatives(pose)
+            gradient, hessian = gradient + slope, hessian + bend
         hessian += self.unknowns.weight(pose)[..., None] * np.eye(pose.shape[-1])
         solved = self.unknowns.solved
         gradient = solved * (2 * gradient + self.unknowns.penalty_gradient(pose))
@@ -188,7 +200,7 @@ class PoseMisfit:
         scan = np.repeat(pose[None], len(_SCAN), axis=0)
         scan[:, solved[:, HEADING], HEADING] = _SCAN[:, None]
         power, shared = self._overlap(self._axes(scan), clocks[:, None])
-        lowest = (power - 2 * shared.real + self.unknowns.penalty(scan)).argmin(axis=1)
+        lowest = (power - 2 * shared.real + self._other_terms(scan)).argmin(axis=1)
         starts = scan[lowest, np.arange(len(pose))][None]
         starts[..., CLOCK] = clocks
         if solved[:, TILTS].any():
@@ -234,8 +246,10 @@ def fitting_std(survey: Survey, field: Array) -> Array:
     A tenth of the field is added at the median offset, and in proportion at others. Short offsets
     depend least on the earth, so they count most.
     """
-    size = np.maximum(np.linalg.norm(field, axis=1), np.abs(survey.data.value))
-    relative_offset = survey.offset / max(np.median(survey.offset), 1)
+    size = np.maximum(np.linalg.norm(field[:, :3], axis=1), np.abs(survey.data.value))
+    offset, natural = survey.offset, survey.data.natural
+    usual = 1 if natural.all() else max(np.median(offset[~natural]), 1)
+    relative_offset = np.where(natural, 1, offset / usual)
     return np.hypot(survey.data.std, 0.1 * size * np.maximum(relative_offset, 0.05))
 
 

@@ -15,12 +15,18 @@ LOOSE_TILT = 20.0  # degrees: the std of a tilt that nothing else is known of
 _NU = np.array([9.0] * len(POSE) + [1e9] * SENSORS)
 
 
+def timed_frequencies(survey: Survey) -> Array:
+    """Return each datum's frequency, but the highest of all for MT data, which feel no clock."""
+    data = survey.data
+    return np.where(data.natural, data.frequency.max(), data.frequency)
+
+
 def clock_range(survey: Survey) -> float:
     """Return the greatest error of a clock that is sought, in s: a quarter of the longest period.
 
     Half of one would pass for a turn of 180°.
     """
-    return 0.25 / float(survey.data.frequency.min())
+    return 0.25 / float(timed_frequencies(survey).min())
 
 
 @dataclass(frozen=True, eq=False)

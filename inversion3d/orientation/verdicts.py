@@ -6,7 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.orientation.covariance import FEWEST_DATA, LARGEST_STD, PoseErrors, pose_errors
+from inversion3d.orientation.covariance import (
+    FEWEST_DATA,
+    LARGEST_STD,
+    PoseErrors,
+    pose_errors,
+    too_wide,
+)
 from inversion3d.orientation.procrustes import PoseMisfit, canonical, fitting_std
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.survey.rotation import ANGLES, HEADING, POSE, TILTS, angle_between, pose_difference
@@ -140,8 +146,10 @@ def judge(
     survey: Survey, field: Array, unknowns: Unknowns, pose: Array, earth: Array | None = None
 ) -> Orientations:
     """Give std and verdicts to poses fitted to this field. `earth` is as for `pose_errors`."""
-    if survey.data.ellipse.any():
-        return _judge_without_ellipses(survey, field, unknowns, pose)
+    data = survey.data
+    if (others := data.ellipse | data.towed | data.natural).any():
+        return _judge_by_rows(survey, field, unknowns, pose, ~others)
+    field = field[:, :3]
     magnetic = survey.data.magnetic
     # E and B are fitted apart only if the survey has both.
     parts = np.ones_like(magnetic), ~magnetic & magnetic.any(), magnetic & ~magnetic.all()
@@ -151,18 +159,44 @@ def judge(
     return with_verdicts(survey, field, unknowns, pose, errors, alone)
 
 
-def _judge_without_ellipses(
-    survey: Survey, field: Array, unknowns: Unknowns, pose: Array
+def _judge_by_rows(
+    survey: Survey, field: Array, unknowns: Unknowns, pose: Array, rows: Array
 ) -> Orientations:
-    """Judge from the other data alone, since an ellipse's axes say nothing of a pose."""
-    rows, solved = ~survey.data.ellipse, unknowns.solved
+    """Judge from these rows alone, which are the channels of fixed receivers.
+
+    An ellipse's axes say nothing of a pose, and a towed receiver has none. Where a receiver has
+    only MT data, those give its std.
+    """
+    solved = unknowns.solved
     verdict = np.where(solved.any(axis=1), "undetermined (only ellipse data)", GIVEN).astype(object)
     found = Orientations(canonical(pose, solved), solved, np.nan * pose, solved.copy(), verdict)
+    if len(natural := np.unique(survey.data.receiver[survey.data.natural & solved.any()])):
+        _judge_natural(survey, field, unknowns, found, natural[solved[natural].any(axis=1)])
     if len(seen := np.unique(survey.data.receiver[rows])):
         judged = judge(survey.select(rows), field[rows], unknowns[seen], pose[seen])
         for name in "std", "undetermined", "verdict":
             getattr(found, name)[seen] = getattr(judged, name)
     return found
+
+
+def _judge_natural(
+    survey: Survey, field: Array, unknowns: Unknowns, found: Orientations, sites: Array
+) -> None:
+    """Fill in the judgement of these receivers from the curvature of their misfit."""
+    root = PoseMisfit(survey, field, unknowns).scaling(found.pose)
+    std = np.where(unknowns.solved, np.sqrt(2 * np.sum(root**2, axis=-1)), np.nan)
+    undetermined = too_wide(survey, std)
+    # Half a turn changes no impedance, so only a compass or a tipper can tell.
+    tipper = np.bincount(survey.data.receiver, survey.data.magnetic, len(std)) > 0
+    ambiguous = unknowns.solved[:, HEADING] & np.isnan(survey.receivers.pose_std[:, HEADING])
+    ambiguous &= ~tipper
+    verdict = np.where(undetermined.any(axis=1), "undetermined (MT data alone)", GOOD).astype(
+        object
+    )
+    verdict[ambiguous] = "undetermined heading (an impedance is ambiguous by 180°)"
+    undetermined[:, HEADING] |= ambiguous
+    found.std[sites], found.undetermined[sites] = std[sites], undetermined[sites]
+    found.verdict[sites] = verdict[sites]
 
 
 def unjudged(pose: Array) -> Orientations:

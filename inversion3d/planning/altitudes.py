@@ -46,4 +46,9 @@ def at_altitudes(survey: Survey, seabed: Seabed) -> Survey:
     survey = survey.with_data(source=replace(source, depth=moved(source, source.length)))
     depth = np.where(sea.from_altitude, seabed.at(sea.easting, sea.northing), sea.depth)
     survey = replace(survey, sea=replace(sea, depth=depth))
+    if (towed := survey.data.towed).any():
+        track = survey.data.track.copy()
+        sensors = Sources(*track[towed].T[:5], survey.data.sensor_length[towed])
+        track[towed, 2] = moved(sensors, sensors.length)
+        survey = survey.with_data(track=track)
     return survey.with_receivers(depth=moved(survey.receivers, 0.0))

@@ -8,6 +8,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.errors import InputError, JobKeyError
+from inversion3d.formats.mt_surveys import MT_ROWS
 from inversion3d.formats.surveys import read_surveys
 from inversion3d.formats.text import quoted, suggestion
 from inversion3d.job.job import Job
@@ -18,11 +19,14 @@ from inversion3d.planning.poses import with_compasses
 from inversion3d.survey import selection as select
 from inversion3d.survey.dense import spare_frequencies
 from inversion3d.survey.mistakes import DEGREES, in_degrees, suspected_mistakes
-from inversion3d.survey.selection import Errors, Selection, remaining
-from inversion3d.survey.survey import ALL_CHANNELS, Survey
+from inversion3d.survey.natural_data import with_floors, with_natural_data
+from inversion3d.survey.selection import Errors, Levels, Selection, remaining
+from inversion3d.survey.survey import CHANNEL_LABELS, Data, Survey
 from inversion3d.wording import counts_in_words
 
 log = logging.getLogger(__name__)
+
+_MT_KEY = "survey.magnetotellurics = true"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +62,25 @@ class DataChoice:
         return replace(self, usable=usable, left_out=self.left_out | counts)
 
 
-def read_job_survey(job: Job) -> tuple[Survey, dict[str, int]]:
-    """Return all of a job's survey, and how many of its rows cannot be used, by reason."""
+def read_job_survey(job: Job, natural: bool = False) -> tuple[Survey, dict[str, int]]:
+    """Return all of a job's survey, and how many of its rows cannot be used, by reason.
+
+    `natural` says that the command can use MT data. If the job asks for them, they come last.
+    """
     keys = job.settings.survey
     if keys.file is None:
         raise JobKeyError("survey.file", "is required: only `feasibility` lays out a survey")
-    survey, unusable = read_surveys(job.survey_sources(), keys.encoding)
+    natural &= keys.magnetotellurics
+    survey, unusable = read_surveys(job.survey_sources(), keys.encoding, natural, keys.crs)
+    if natural and survey.mt is None:
+        raise JobKeyError("survey.magnetotellurics", f"{job.survey_name} holds no MT data")
+    if MT_ROWS in unusable and not natural:
+        asked = keys.magnetotellurics
+        how = "only `invert`, `forward` and `check` use them" if asked else f"{_MT_KEY} uses them"
+        log.warning(f"{job.survey_name}: its magnetotelluric data are left out; {how}")
+    survey, shared = with_natural_data(survey)
+    if shared:
+        log.info(f"{shared} MT sites lie as receivers do, and share their names and their poses")
     if keys.crs and survey.crs and keys.crs.upper() != survey.crs.upper():
         log.warning("survey.crs is %s, where the file states %s", keys.crs, quoted(survey.crs))
     return replace(survey, crs=keys.crs or survey.crs), unusable
@@ -87,7 +104,9 @@ def choose(
     if fitting and not survey.has_values:
         cause = "has no values to fit (real and imag, or amplitude)"
         raise InputError(f"{job.survey_name}: {cause}")
-    if in_degrees(survey):
+    count = int(np.sum(~survey.data.natural))
+    controlled = survey if count == len(survey.data) else survey.select(~survey.data.natural)
+    if count and in_degrees(controlled):
         raise InputError(f"{job.survey_name}: {DEGREES}")
     _check_frequencies("survey.frequencies", keys.frequencies, survey)
     excluded = _excluded(keys, survey)
@@ -106,13 +125,16 @@ def choose(
         errors=Errors(errors.relative, ambient, errors.orientation, errors.offset),
         excluded=excluded,
         source_spacing=keys.source_spacing,
+        periods=keys.mt_periods,
     )
     every_row = np.ones(len(survey.data), bool)
     wanted, unwanted = remaining(every_row, select.unwanted_rows(survey, selection))
     # Uncertainties come from the whole survey: they need channels and points that are left out.
-    prepared = Prepared(select.with_std(survey, selection))
+    prepared = Prepared(select.with_std(controlled, selection) if count else controlled)
     if fitting and job.automatic:
-        prepared = prepare(prepared.survey, selection, wanted)
+        prepared = prepare(prepared.survey, selection, wanted[:count])
+    if count < len(survey.data):
+        prepared = _with_natural(prepared, survey, (keys.mt_floor.impedance, keys.mt_floor.tipper))
     wanted, spared = remaining(wanted, prepared.spared)
     too_weak = {"below the noise floor": select.below_noise_floor(survey, selection)}
     usable, weak = remaining(wanted, too_weak | prepared.too_weak if fitting else {})
@@ -129,10 +151,29 @@ def choose(
         usable=usable[wanted],
         held=held[wanted],
         left_out=unusable | left_out,
-        suspected=suspected_mistakes(survey),
+        suspected=suspected_mistakes(controlled) if count else [],
         notes=prepared.notes + notes,
         cautious=prepared.cautious,
     )
+
+
+def _with_natural(prepared: Prepared, survey: Survey, floors: Levels) -> Prepared:
+    """Append the survey's MT data, with these floors on their std, to its prepared others."""
+    count = len(prepared.survey.data)
+    stated = survey.data[count:]
+    natural = with_floors(stated, floors)
+    notes = list(prepared.notes)
+    if raised := np.sum(~(natural.std <= 1.01 * stated.std) & np.isfinite(natural.std)):
+        notes.append(f"survey.mt_floor sets the std of {raised:,} of the {len(stated):,} MT data")
+    data = Data.joined(
+        [replace(prepared.survey.data, receiver=survey.data.receiver[:count]), natural]
+    )
+    spared, too_weak = (
+        {reason: np.pad(rows, (0, len(natural))) for reason, rows in reasons.items()}
+        for reasons in (prepared.spared, prepared.too_weak)
+    )
+    whole = replace(survey, data=data)
+    return replace(prepared, survey=whole, spared=spared, too_weak=too_weak, notes=notes)
 
 
 def _check_frequencies(key: str, wanted: list[float] | None, survey: Survey) -> None:
@@ -155,13 +196,15 @@ def _held_back(
     frequencies = asked.frequencies or []
     notes = []
     if dense and asked.frequencies is None and keys.frequencies is None:
-        frequencies = spare_frequencies(data.frequency[usable]).tolist()
+        frequencies = spare_frequencies(data.frequency[usable & ~data.natural]).tolist()
         if frequencies:
             listed = ", ".join(f"{frequency:.3g}" for frequency in frequencies)
             notes.append(f"The harmonics at {listed} Hz add little, and are held back")
     receivers = _named("hold_back.receivers", asked.receivers, survey.receivers.name, "receiver")
     held = np.full(len(data), "", object)
-    held[select.at_frequencies(survey, frequencies)] = "frequencies"
+    held[select.at_frequencies(survey, frequencies) & (~data.natural | data.natural.all())] = (
+        "frequencies"
+    )
     held[_named("hold_back.lines", asked.lines, data.line, "line")] = "lines"
     held[receivers[data.receiver]] = "receivers"
     if not (usable & (held == "")).any():
@@ -188,11 +231,11 @@ def _excluded(keys: SurveyKeys, survey: Survey) -> dict[str, Array]:
     """Return the rows that the job excludes by name, by reason."""
     data, names = survey.data, survey.receivers.name
     receivers = _named("exclude_receivers", keys.exclude_receivers, names, "receiver")
-    channels = np.zeros((len(names), len(ALL_CHANNELS)), bool)
+    channels = np.zeros((len(names), len(CHANNEL_LABELS)), bool)
     for entry in keys.exclude_channels:
         name, _, channel = entry.rpartition(":")
         at = _named("exclude_channels", [name], names, "receiver") if name else slice(None)
-        channels[at, ALL_CHANNELS.index(channel)] = True
+        channels[at, CHANNEL_LABELS.index(channel)] = True
     return {
         "of excluded receivers": receivers[data.receiver],
         "of excluded lines": _named("exclude_lines", keys.exclude_lines, data.line, "line"),

@@ -12,6 +12,7 @@ from inversion3d.errors import JobKeyError
 from inversion3d.inversion.grid import design_grid
 from inversion3d.job.job import Job
 from inversion3d.modelling.farm import Farm
+from inversion3d.modelling.wiring import is_landed
 from inversion3d.orientation.occam import OccamSettings
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.planning.data_choice import DataChoice, choose, read_job_survey
@@ -58,7 +59,16 @@ def plan_orientation(job: Job, farm: Farm, method: str, keep_whole: bool) -> Ori
         chosen = choose(job, everything, unusable, True, offsets, ellipses=False)
         # No receiver is held back from being oriented, but spare harmonics are.
         chosen = replace(chosen, held=np.where(chosen.held == "frequencies", chosen.held, ""))
-    screening, inputs = screen(with_earth(job, chosen), farm)
+    inputs = with_earth(job, chosen)
+    aloft = ~is_landed(inputs.chosen.recorded, inputs.earth.seabed)
+    if (aloft | ~chosen.usable).all():
+        cause = "`orient` needs short sensors on the seabed, and an electric source; use `invert`"
+        raise JobKeyError("survey", cause)
+    if aloft.any():
+        reason = "of receivers off the seabed, of long sensors or of magnetic sources"
+        log.warning(f"Left out: {aloft.sum():,} {reason}")
+        inputs = replace(inputs, chosen=inputs.chosen.without(aloft, reason))
+    screening, inputs = screen(inputs, farm)
     inputs = without_channels(inputs, _misleading_channels(screening))
     survey, keys = inputs.survey, settings.inversion
     unknowns, start = plan_poses(job, survey, _solved(job, survey, method))

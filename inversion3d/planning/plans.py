@@ -13,9 +13,10 @@ from inversion3d.calibration.screening import Screening
 from inversion3d.earth.frame import MAP
 from inversion3d.earth.gridding import continue_upwards, rasterise, resample
 from inversion3d.earth.model import Earth, Grid, Layers
-from inversion3d.errors import InputError, JobKeyError
+from inversion3d.errors import JobKeyError
 from inversion3d.inversion.grid import design_grid
 from inversion3d.inversion.layered_start import LayeredFit, ThinLayer
+from inversion3d.inversion.natural_start import natural_layers
 from inversion3d.inversion.passes import bundle
 from inversion3d.inversion.problem import Problem
 from inversion3d.inversion.regularisation import SHARP
@@ -29,18 +30,21 @@ from inversion3d.modelling.splitting import eased, plan_tasks
 from inversion3d.modelling.task import Task
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.planning import inversion_settings, sensor_faults
+from inversion3d.planning.adjusting import plan_adjustments
 from inversion3d.planning.data_choice import DataChoice
 from inversion3d.planning.earth_model import grid_frame
+from inversion3d.planning.geometry import note_loose_wires
 from inversion3d.planning.inputs import Inputs, read_inputs
 from inversion3d.planning.poses import plan_poses, solved_by
 from inversion3d.planning.rock import RockReader
 from inversion3d.planning.workload import GIB, Workload, limit_to_memory
 from inversion3d.solver.slabs import most_ranks
-from inversion3d.survey.dense import spare_frequencies
+from inversion3d.survey.dense import spare_rows
 from inversion3d.survey.loss import Loss
 from inversion3d.survey.response import GAINS, is_calibrated
 from inversion3d.survey.rotation import CLOCK, HEADING, ROLL
 from inversion3d.survey.survey import Survey
+from inversion3d.survey.tow_errors import TowErrors
 from inversion3d.survey.towlines import line_azimuth
 
 log = logging.getLogger(__name__)
@@ -103,6 +107,7 @@ def plan_forward(inputs: Inputs) -> Plan:
     start[as_given, CLOCK] += sensor_faults.inherited_delay(job, survey)
     grid = inputs.grid or design_grid(survey, earth)
     unknowns = Unknowns.of(survey, np.isnan(start))
+    note_loose_wires(survey, start)
     tasks = _tasks(job, survey, earth, start, ACCURACY[keys.accuracy], rock_will_change=False)
     _describe(grid, unknowns, tasks)
     warn_of_near_sources(survey, earth, tasks)
@@ -163,10 +168,15 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
         steps = replace(steps, across_line=_DRAFTS_ACROSS_LINE)
         if settings.solver.accuracy == "standard" and not settings.model.given:
             accuracy = replace(accuracy, across_line=_ACROSS_LINE)
-    tasks = _tasks(job, survey, earth, held, _sharpened(accuracy) if sharp else accuracy)
+    adjustments = plan_adjustments(job, survey, earth, possible=kind == "resistors")
+    navigation = adjustments.navigation
+    note_loose_wires(survey, held)
+    tasks = _tasks(
+        job, survey, earth, held, _sharpened(accuracy) if sharp else accuracy, navigation
+    )
     _describe(grid, unknowns, tasks)
     warn_of_near_sources(survey, earth, tasks)
-    drafts = [] if migrating or sharp else _drafts(job, survey, earth, held, steps)
+    drafts = [] if migrating or sharp else _drafts(job, survey, earth, held, steps, navigation)
 
     def bundles(tasks: list[Task]) -> list[list[Task]]:
         by_receiver = bundle(survey, tasks) if inner is not None and tasks else None
@@ -186,11 +196,11 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
     workload = replace(workload, own_passes=confirmations + len(held_back.data) / len(survey.data))
     if kind == "resistors":
         evaluations = min(_USUAL_ROUNDS, settings.inversion.max_iterations + 1)
-        spare = spare_frequencies(survey.data.frequency)
+        spare = spare_rows(survey)
         workload = replace(
             workload,
             jacobian_entries=jacobian_entries(grid, floor, survey),
-            step_share=float(np.mean([task.frequency not in spare for task in tasks])),
+            step_share=float(np.mean([not spare[task.rows[0]] for task in tasks])),
         )
     return InversionPlan(
         chosen=chosen,
@@ -206,11 +216,12 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
         workload=replace(
             workload, evaluations=evaluations, bundles=bundles(tasks), draft_bundles=bundles(drafts)
         ),
-        loss=Loss(robust=settings.inversion.misfit == "huber"),
+        loss=Loss.balanced(survey, robust=settings.inversion.misfit == "huber"),
         constraints=constraints,
         regularisation=regularisation,
         schedule=inversion_settings.plan_schedule(job, chosen, migration),
         thin_layer=thin_layer,
+        adjustments=adjustments,
         accuracy=accuracy,
         appraised=appraised,
         screening=screening,
@@ -230,12 +241,17 @@ def starting_earth(
     earth, keys = inputs.earth, inputs.job.settings.inversion
     if inputs.job.settings.model.given:
         return earth, None
-    unknowns = Unknowns.of(survey, np.isnan(pose))
-    isotropic = keys.anisotropy == "isotropic"
-    fit = LayeredFit(
-        survey, unknowns, pose, earth.seabed, earth.water, keys.bounds, isotropic, envelope
-    )
-    rock, layer = fit.trend() if trend else (fit.smooth(), None)
+    rock, layer = None, None
+    if not survey.data.natural.all():
+        unknowns = Unknowns.of(survey, np.isnan(pose))
+        isotropic = keys.anisotropy == "isotropic"
+        fit = LayeredFit(
+            survey, unknowns, pose, earth.seabed, earth.water, keys.bounds, isotropic, envelope
+        )
+        rock, layer = fit.trend() if trend else (fit.smooth(), None)
+    rock = natural_layers(survey, keys.bounds, rock) or rock
+    if rock is None:
+        raise JobKeyError("model.rho_h", "is required, since the MT data hold neither Zxy nor Zyx")
     kind = "the layered background" if envelope else "the best-fitting layered earth"
     thin = f", and {layer.resistance:,.0f} Ωm² at {layer.burial:,.0f} m burial" if layer else ""
     log.info(
@@ -267,22 +283,27 @@ def _tasks(
     earth: Earth,
     pose: Array,
     accuracy: Accuracy,
+    navigation: TowErrors | None = None,
     rock_will_change: bool = True,
 ) -> list[Task]:
     engine = ENGINES[job.settings.solver.engine]
-    try:
-        tasks = plan_tasks(survey, earth, pose, accuracy, rock_will_change, engine)
-    except InputError as error:  # Land lies within a mesh's reach.
-        raise JobKeyError("model.seabed", str(error)) from None
+    tasks = plan_tasks(survey, earth, pose, accuracy, rock_will_change, engine, navigation)
     return eased(tasks, survey, accuracy) if rock_will_change and job.automatic else tasks
 
 
-def _drafts(job: Job, survey: Survey, earth: Earth, pose: Array, steps: Accuracy) -> list[Task]:
+def _drafts(
+    job: Job,
+    survey: Survey,
+    earth: Earth,
+    pose: Array,
+    steps: Accuracy,
+    navigation: TowErrors | None,
+) -> list[Task]:
     """Return the tasks on which steps are taken, or none if the job's own meshes serve for that."""
     keys = job.settings.solver
     if not keys.draft_steps or keys.accuracy == "draft" or ENGINES[keys.engine].direct:
         return []
-    drafts = _tasks(job, survey, earth, pose, steps)
+    drafts = _tasks(job, survey, earth, pose, steps, navigation)
     if min(most_ranks(task.mesh) for task in drafts) < keys.ranks_per_solve:
         return []
     log.info(f"Steps are taken on draft meshes, corrected to the {keys.accuracy} ones")

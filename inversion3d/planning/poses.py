@@ -26,7 +26,10 @@ def with_compasses(job: Job, survey: Survey) -> Survey:
 
 
 def solved_by(job: Job, survey: Survey) -> Array:
-    """Return which angles and clocks the job solves for, as flags [receiver, POSE]."""
+    """Return which angles and clocks the job solves for, as flags [receiver, POSE].
+
+    A towed receiver has none, for its array's navigation is solved instead.
+    """
     keys, receivers = job.settings.orientation, survey.receivers
     if keys.solve == "full" and not survey.vertical.any():
         cause = '"full" needs Ez or Bz for the tilts, and no receiver has either; use "heading"'
@@ -35,8 +38,9 @@ def solved_by(job: Job, survey: Survey) -> Array:
     solved[:, TILTS] &= survey.vertical[:, None]
     solved[:, HEADING] |= keys.solve in ("heading", "full")
     solved[:, TILTS] |= keys.solve == "full"
-    solved[:, CLOCK] = keys.clock
-    return solved
+    timed = np.bincount(survey.data.receiver, ~survey.data.natural, len(receivers)) > 0
+    solved[:, CLOCK] = keys.clock & timed
+    return solved & ~survey.towed[:, None]
 
 
 def _from_run(job: Job, survey: Survey) -> Array:

@@ -11,6 +11,7 @@ from inversion3d.earth.frame import MAP, Frame, frame_along
 from inversion3d.earth.model import Layers
 from inversion3d.earth.seabed import Seabed
 from inversion3d.earth.sounded import sounded_seabed, water_resistivity
+from inversion3d.errors import JobKeyError
 from inversion3d.formats.surfaces import read_surface
 from inversion3d.job.job import Job
 from inversion3d.survey.survey import Survey
@@ -46,7 +47,7 @@ def read_points(job: Job, key: str, survey: Survey, name: str | None = None) -> 
 
 def surface_through(points: Array, survey: Survey) -> Seabed:
     """Grid points [point, (easting, northing, depth)] over the survey and an offset beyond it."""
-    return seabed.from_points(points, survey.bounds + np.array([-1, 1]) * survey.offset.max())
+    return seabed.from_points(points, survey.bounds + np.array([-1, 1]) * survey.reach)
 
 
 def read_seabed(job: Job, survey: Survey) -> Seabed:
@@ -58,6 +59,8 @@ def read_seabed(job: Job, survey: Survey) -> Seabed:
         return Seabed.flat(value)
     frame = frame_along(survey) if job.automatic else MAP
     sounded = sounded_seabed(survey, frame)
+    if sounded is None and survey.towed.all():
+        raise JobKeyError("model.seabed", "is required, since no receiver lies on the seabed")
     if sounded is None:
         return _through_receivers(survey, frame).with_knots_in(frame)
     floor, gap = sounded
@@ -70,13 +73,15 @@ def read_seabed(job: Job, survey: Survey) -> Seabed:
 
 def _through_receivers(survey: Survey, frame: Frame) -> Seabed:
     """Return a surface through the receivers and under the tow, in the frame's coordinates."""
-    receivers, source, bounds = survey.receivers, survey.data.source, frame.bounds(survey)
+    receivers, bounds = survey.receivers[~survey.towed], frame.bounds(survey)
+    source = survey.data.source[~survey.data.natural]
+    tracks = survey.data.track[survey.data.towed, :3]
     points = frame.points_from_map(np.c_[receivers.easting, receivers.northing, receivers.depth])
     floor = seabed.through_points(points, bounds)
-    towed = np.unique(np.c_[source.easting, source.northing, source.depth], axis=0)
+    towed = np.unique(np.r_[np.c_[source.easting, source.northing, source.depth], tracks], axis=0)
     towed = frame.points_from_map(towed)
     altitude = floor.at(towed[:, 0], towed[:, 1]) - towed[:, 2]
-    if altitude.min() >= 0:
+    if altitude.min(initial=0) >= 0:
         return floor
     # The tow dips under that surface, so it knows the seabed better where receivers are not.
     distance = np.min([np.hypot(*(towed[:, :2] - point[:2]).T) for point in points], axis=0)

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 _THIN = 6  # times finer than an inversion's layers, at most
 _NARROW = 4  # times narrower than an inversion's columns, at most
 _MOST_SHOWN = 10_000_000  # cells, in a turned section as a run file shows it on the map's axes
-_REACH = 10.0  # beyond an inversion's grid, as a multiple of the depth seen
+_REACH = 10.0  # beyond an inversion's grid, as a multiple of the greatest depth seen
 _MOST_LEVELS = 100  # of the level boundaries that become the faces of cells
 _THINNEST = 0.01  # m
 
@@ -81,7 +81,7 @@ def section_grid(section: CrossSection, survey: Survey) -> Grid:
     unit = Layers(np.zeros(1), np.ones(1), np.ones(1))
     uniform = Earth(section.seabed, section.water(section.frame.bounds(survey)[0].mean()), unit)
     coarse = design_grid(survey, uniform, _THIN, section.frame, strike=True)
-    reach = _REACH * survey.depth_seen
+    reach = _REACH * survey.deepest_seen
 
     depth = np.r_[coarse.depth, _beyond(coarse.depth, reach)]
     levels = section.level_depths(coarse.easting[0], coarse.easting[-1])

@@ -15,6 +15,7 @@ from inversion3d.formats.mare2dem_header import is_resistivity_file
 from inversion3d.formats.text import quoted
 from inversion3d.job.job import Job
 from inversion3d.modelling.farm import Farm
+from inversion3d.modelling.wiring import is_landed
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.parallel.running import Threads
 from inversion3d.planning.inputs import Inputs
@@ -27,6 +28,8 @@ from inversion3d.survey.survey import Survey
 
 log = logging.getLogger(__name__)
 
+_COILS = slice(3, 5)  # Bx and By, among the sensors, by which every MT datum is divided
+_ELECTRODES = slice(GAINS.start, GAINS.start + 2)  # the gains of Ex and Ey, in a pose
 _MANY_RECEIVERS = 0.25  # the share with faults, from which a stated sea is doubted
 _TOO_MANY = 0.6  # the share of channels to be dropped, from which the survey itself is doubted
 
@@ -38,7 +41,8 @@ def screen(inputs: Inputs, farm: Farm) -> tuple[Screening, Inputs]:
     it.
     """
     job, recorded = inputs.job, inputs.chosen.recorded
-    if job.settings.calibration.solve == "none" or not job.automatic:
+    possible = job.automatic and is_landed(recorded, inputs.earth.seabed).any()
+    if job.settings.calibration.solve == "none" or not possible:
         return Screening.skipped(recorded), inputs
     if farm.ranks == 1:
         farm = Threads(1)  # The steps are so small that threads would only wait for each other.
@@ -92,6 +96,7 @@ def without_channels(inputs: Inputs, dropped: Array) -> Inputs:
     """Leave out the data of the channels that `dropped` [recorded receiver, channel] marks."""
     data = inputs.chosen.recorded.data
     rows = dropped[data.receiver, data.slot] & ~data.ellipse
+    rows |= data.natural & dropped[:, _COILS].any(axis=1)[data.receiver]
     chosen = inputs.chosen.without(rows, "of faulty sensors")
     if not len(chosen.survey.data):
         cause = 'every channel looks faulty; check the units and the geometry, or set it to "none"'
@@ -104,9 +109,17 @@ def plan_calibration(
 ) -> tuple[Survey, Unknowns, Array]:
     """Add gains to the survey's poses, the unknowns and the start, if any is to be solved."""
     always = job.settings.calibration.solve == "gain"
-    if not (always or screening.found_any):
+    natural = np.unique(survey.data.receiver[survey.data.natural])
+    shift = job.settings.calibration.static_shift if len(natural) else 0
+    if always or screening.found_any:
+        survey, solved = screening.with_priors(survey, trusting=not always)
+    elif shift:
+        survey, solved = screening.wired(survey), with_gains(unknowns.solved, False)
+    else:
         return survey, unknowns, start
-    survey, solved = screening.with_priors(survey, trusting=not always)
+    if shift:
+        solved[natural, _ELECTRODES] = True
+        survey.receivers.pose_std[natural, _ELECTRODES] = shift
     solved[:, : len(POSE)] |= unknowns.solved
     believed = survey.receivers.pose
     start = with_gains(start, 1.0)

@@ -7,18 +7,19 @@ import numpy as np
 
 from inversion3d.arrays import Array
 
+FIELD_UNITS = "V/(A m2) for E, T/(A m) for B"
 _NAMES_BY_UNIT = {
     "m": "easting northing along across depth length seabed edges top burial resolution"
-    " depth_of_investigation",
+    " depth_of_investigation offset",
     "m2": "area",
-    "degree": "heading pitch roll azimuth dip turn",
+    "degree": "heading pitch roll azimuth dip turn feather",
     "ohm m": "rho_h rho_v apparent_resistivity",
     "ohm m2": "transverse_resistance",
     "km-3": "sensitivity",
     "1": "image gain significance ln_rho_h ln_rho_v",
     "Hz": "frequency",
     "s": "clock elapsed",
-    "V/(A m2) for E, T/(A m) for B": "real imag std",
+    FIELD_UNITS: "real imag std",
 }
 _UNITS = {name: unit for unit, names in _NAMES_BY_UNIT.items() for name in names.split()}
 

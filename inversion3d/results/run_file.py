@@ -23,11 +23,18 @@ from inversion3d.earth.frame import MAP
 from inversion3d.earth.gridding import interpolate_sideways, resample, with_sea
 from inversion3d.earth.model import Earth, Grid, Layers, ResistivityModel
 from inversion3d.earth.seabed import Seabed
+from inversion3d.formats.mt_table import mt_columns
 from inversion3d.formats.survey_table import survey_columns
 from inversion3d.formats.writing import replacing
 from inversion3d.inversion.grid import map_grid
 from inversion3d.orientation.verdicts import Orientations
-from inversion3d.results.datasets import describe, write_array, write_group, write_table
+from inversion3d.results.datasets import (
+    FIELD_UNITS,
+    describe,
+    write_array,
+    write_group,
+    write_table,
+)
 from inversion3d.results.stored import (
     APPRAISED_MAPS,
     APPRAISED_VOLUMES,
@@ -62,6 +69,14 @@ class HeldBack:
 
 
 @dataclass(frozen=True, eq=False)
+class Adjusted:
+    """The corrections that an inversion has found to its navigation and its sea."""
+
+    navigation: dict[str, Array]  # the table `navigation/`, or no columns
+    sea: tuple[float, float] | None  # the factor on the sea's resistivity, and its std
+
+
+@dataclass(frozen=True, eq=False)
 class State:
     """One iteration of a run: the model, the receivers' poses, and the data that they predict."""
 
@@ -80,6 +95,7 @@ class State:
     appraisal: Appraisal | None = None
     background: ResistivityModel | None = None  # as recovered, on the grid of `cells`
     unknowns: Array | None = None  # the optimiser's vector
+    adjusted: Adjusted | None = None
 
 
 @dataclass(eq=False)
@@ -161,6 +177,8 @@ class RunWriter:
             self._write_model(file, on_map, cells)
             self._write_tables(file, state)
             self._write_history(file, history, cells)
+            if state.adjusted is not None:
+                self._write_adjusted(file, state.adjusted)
             if state.layers:
                 _write_layers(file, state.layers)
             if on_map.sheet is not None:
@@ -170,6 +188,13 @@ class RunWriter:
                 write_table(file, "restart", "unknown", {"unknowns": state.unknowns})
             self.guard()
         self._state, self._history = state, history
+
+    def _write_adjusted(self, file: h5py.File, adjusted: Adjusted) -> None:
+        if adjusted.navigation:
+            write_table(file, "navigation", "shot", adjusted.navigation)
+        if adjusted.sea is not None:
+            rho = self.earth.water.rho_h[0] * np.array(adjusted.sea)
+            file.attrs.update(sea_factor=adjusted.sea[0], sea_rho=rho[0], sea_rho_std=rho[1])
 
     def _model_arrays(self, cells: ResistivityModel) -> dict[str, Array]:
         seabed = cells.grid.seabed(self.earth.seabed)
@@ -216,7 +241,7 @@ class RunWriter:
         return np.tensordot(np.diff(cells.grid.depth), cells.rho_v - reference.rho_v, 1)
 
     def _write_tables(self, file: h5py.File, state: State) -> None:
-        """Write `receivers/` and `data/`, and `channels/` and `held_back/` if the run has them."""
+        """Write `receivers/` and `data/`, and any channels, MT data and held-back data."""
         found = state.orientations
         columns = {name: getattr(self.survey.receivers, name) for name in ("name", *AXES[::-1])}
         for k, name in enumerate(POSE):
@@ -224,16 +249,18 @@ class RunWriter:
             if found.solved[:, k].any():
                 columns[f"{name}_std"] = found.std[:, k]
                 columns[f"{name}_undetermined"] = found.undetermined[:, k]
+        if (towed := self.survey.towed).any():
+            columns["towed"] = towed
         write_table(file, "receivers", "receiver", columns | {"verdict": found.verdict})
-        data = _data_columns(self.survey, state.predicted)
+        flags = {}
         if state.outlier is not None:
-            data.update(outlier=state.outlier, file_line=self.survey.data.file_line)
-        write_table(file, "data", "datum", data)
+            flags.update(outlier=state.outlier, file_line=self.survey.data.file_line)
+        _write_data(file, ("data", "mt_data"), self.survey, state.predicted, flags)
         if state.channels is not None:
             write_table(file, "channels", "row", vars(state.channels))
         if held := state.held_back:
-            data = _data_columns(held.survey, held.predicted) | {"reason": held.reason}
-            write_table(file, "held_back", "datum", data)
+            names = "held_back", "mt_held_back"
+            _write_data(file, names, held.survey, held.predicted, {"reason": held.reason})
 
     def _write_history(
         self, file: h5py.File, history: list[dict[str, Any]], cells: ResistivityModel
@@ -317,8 +344,32 @@ def _centres(grid: Grid, axes: tuple[str, ...] = AXES) -> dict[str, Array]:
     return {name: grid.centres[AXES.index(name)] for name in axes}
 
 
-def _data_columns(survey: Survey, predicted: Array) -> dict[str, Array]:
-    """Return the survey's columns and the prediction.
+def _write_data(
+    file: h5py.File,
+    names: tuple[str, str],
+    survey: Survey,
+    predicted: Array,
+    more: dict[str, Array],
+) -> None:
+    """Write the controlled source's data and any MT data as two tables, with `more` columns."""
+    more = {"predicted_real": predicted.real, "predicted_imag": predicted.imag} | more
+    natural = survey.data.natural
+    for name, rows, columns_of in (
+        (names[0], ~natural, _data_columns),
+        (names[1], natural, mt_columns),
+    ):
+        if rows.any() or name == "data":
+            part = survey if rows.all() else replace(survey, data=survey.data[rows])
+            columns = columns_of(part) | {key: values[rows] for key, values in more.items()}
+            write_table(file, name, "datum", columns)
+    if natural.any():
+        for values in file[names[1]].values():
+            if values.attrs.get("units") == FIELD_UNITS:
+                values.attrs["units"] = "ohm for Z, 1 for T"
+
+
+def _data_columns(survey: Survey) -> dict[str, Array]:
+    """Return the survey's columns.
 
     An amplitude without a phase is flagged, and stored as a real part, as an ellipse's axis is.
     """
@@ -328,7 +379,7 @@ def _data_columns(survey: Survey, predicted: Array) -> dict[str, Array]:
         columns.update(
             real=data.value.real, imag=data.value.imag, amplitude_only=data.amplitude_only
         )
-    return columns | {"predicted_real": predicted.real, "predicted_imag": predicted.imag}
+    return columns
 
 
 def _write_layers(file: h5py.File, earths: list[Layers]) -> None:

@@ -16,6 +16,7 @@ from inversion3d.inversion.parameters import Parameters
 from inversion3d.modelling.farm import Farm
 from inversion3d.orientation.verdicts import Orientations
 from inversion3d.planning.plans import InversionPlan
+from inversion3d.runs.adjusted import describe_adjustments
 
 log = logging.getLogger(__name__)
 
@@ -48,4 +49,6 @@ def appraise_run(
     else:
         appraisal = appraise(solution)
     widened = replace(found, std=np.maximum(found.std, appraisal.pose_std))
-    return {"appraisal": appraisal, "orientations": widened}
+    covariance = appraisal.adjustment_covariance
+    adjusted = describe_adjustments(plan.adjustments, plan.survey, last.cells, covariance)
+    return {"appraisal": appraisal, "orientations": widened, "adjusted": adjusted}

@@ -1,7 +1,6 @@
 """Predicts the data that an inversion did not fit, as evidence that its model is true."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +47,7 @@ def predict_held_back(
         if name in fitted:
             start[k], solved[k] = pose[fitted[name]], False
 
-    earth = replace(plan.earth, rock=model)
+    survey, earth = plan.adjustments.applied(survey, plan.earth, model)
     tasks = plan_tasks(survey, earth, start, plan.accuracy, True, plan.tasks[0].engine)
     field = survey_fields(eased(tasks, survey, plan.accuracy), earth, farm)
     pose = fit_pose(survey, field, Unknowns.of(survey, solved), start)

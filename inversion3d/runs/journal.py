@@ -11,6 +11,7 @@ import numpy as np
 
 from inversion3d import stopping
 from inversion3d.arrays import Array
+from inversion3d.inversion.adjustments import values_in
 from inversion3d.inversion.jacobian import Linearisation
 from inversion3d.inversion.misfit import Result
 from inversion3d.inversion.passes import Trial
@@ -44,7 +45,7 @@ class Journal:
         cells = trial.cells
         places = np.random.RandomState(0).randint(cells.rho_h.size, size=_SAMPLED_CELLS)
         sample = np.log([rho.flat[places] for rho in (cells.rho_h, cells.rho_v)])
-        question = np.append(sample, trial.pose)
+        question = np.concatenate([sample, trial.pose, values_in(cells)], axis=None)
         record: dict[str, Any] = {}
         if self.passes < len(self.checkpoint):
             record = self.checkpoint.read(self.passes)

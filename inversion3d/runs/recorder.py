@@ -28,6 +28,7 @@ from inversion3d.planning.request import RunRequest
 from inversion3d.results.checkpoint import Checkpoint
 from inversion3d.results.run_file import SLOW_WRITE, WRITING_SHARE, State
 from inversion3d.runs import lock
+from inversion3d.runs.adjusted import describe_adjustments
 from inversion3d.runs.error_bars import appraise_run
 from inversion3d.runs.held_back import predict_held_back
 from inversion3d.runs.journal import Journal
@@ -217,6 +218,7 @@ class Recorder:
             shared_delay=calibration.timing.shared,
             background=iterate.background,
             unknowns=None if iterate.background is None else iterate.model,
+            adjusted=describe_adjustments(plan.adjustments, survey, iterate.cells),
         )
         self._writer.append(state)
         self._log(iterate, int(outlier.sum()))
@@ -228,6 +230,8 @@ class Recorder:
         words = f"Iteration {iterate.number:3d}: rms {rms:7.3f}"
         if plan.loss.robust:
             words += f" without {outliers} outliers"
+        if "csem_rms" in terms:
+            words += " (CSEM {csem_rms:.3f}, MT {mt_rms:.3f})".format(**terms)
         present = plan.survey.data.frequency
         if len(iterate.rows) < len(present):
             used = np.unique(present[iterate.rows])

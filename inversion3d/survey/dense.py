@@ -11,7 +11,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.survey.field_vectors import Vectors
-from inversion3d.survey.grouping import first_rows, labels
+from inversion3d.survey.grouping import first_rows, groups, labels
 from inversion3d.survey.survey import AMBIENT, OFFSET, ORIENTATION, Survey
 from inversion3d.survey.towlines import line_numbers, neighbours
 from inversion3d.survey.uncertainty import Uncertainty
@@ -145,6 +145,14 @@ def _roughness(survey: Survey, tows: Tows) -> tuple[Array, Array]:
     values[by_amplitude] = np.abs(values[by_amplitude])
     difference = values @ _FOURTH_DIFFERENCE / spreading
     return np.where(np.diff(rows, axis=1).all(axis=1), np.abs(difference), np.nan), by_amplitude
+
+
+def spare_rows(survey: Survey) -> Array:
+    """Mark the data at `spare_frequencies`. MT data are judged apart from the others."""
+    data, spare = survey.data, np.zeros(len(survey.data), bool)
+    for rows in groups(data.natural):
+        spare[rows] = np.isin(data.frequency[rows], spare_frequencies(data.frequency[rows]))
+    return spare
 
 
 def spare_frequencies(frequency: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.survey.survey import ALL_CHANNELS, AMBIENT, RELATIVE, Survey
+from inversion3d.survey.survey import AMBIENT, CHANNEL_LABELS, MT_CHANNELS, RELATIVE, Survey
 from inversion3d.survey.towlines import thinned
 from inversion3d.survey.uncertainty import Uncertainty
 
@@ -20,6 +20,8 @@ _TRUSTED_SHARE = 0.1
 # Nearer than this, a datum says more about the ship's navigation than about the earth. The limit
 # shrinks with the skin depth above 1 Hz.
 _NEAREST_OFFSET = 500.0  # m
+_NEAREST_TOWED = 25.0  # m between the wires of a towed array, whose navigation is solved for
+_LOOP_SIZE = 1000.0  # m: a loop's noise floor is that of a wire over this
 _FARTHEST_OFFSET = 50_000.0  # m
 
 Levels = tuple[float | None, float | None]  # for E and for B
@@ -47,6 +49,7 @@ class Selection:
     errors: Errors = Errors()
     excluded: Mapping[str, Array] = field(default_factory=dict)  # which rows, by reason
     source_spacing: float | None = None
+    periods: tuple[float, float] | None = None  # of MT data, in s
 
 
 def _levels(survey: Survey, given: Levels, default: Array) -> Array:
@@ -58,6 +61,7 @@ def _levels(survey: Survey, given: Levels, default: Array) -> Array:
 def _noise_floor(survey: Survey, selection: Selection, trusted: Array | bool) -> Array:
     """Return each datum's noise floor. The default one is lower for `trusted` data."""
     usual = np.take(DEFAULT_NOISE_FLOOR, survey.data.magnetic)
+    usual = usual / np.where(survey.data.source.magnetic, _LOOP_SIZE, 1)
     return _levels(survey, selection.noise_floor, usual * np.where(trusted, _TRUSTED_SHARE, 1))
 
 
@@ -89,19 +93,28 @@ def with_std(survey: Survey, selection: Selection) -> Survey:
 
 def unwanted_rows(survey: Survey, selection: Selection) -> dict[str, Array]:
     """Return, for each reason, a mask of the rows that the job does not ask for."""
-    data, offset = survey.data, survey.offset
+    data, offset, controlled = survey.data, survey.offset, ~survey.data.natural
     nearest = np.maximum(_NEAREST_OFFSET / np.sqrt(data.frequency.clip(1)), data.source.length)
+    nearest = np.where(data.towed, data.source.length / 2 + _NEAREST_TOWED, nearest)
+    nearest += data.sensor_length * (data.towed | (data.sensor_length > _NEAREST_TOWED)) / 2
     low, high = selection.offsets or (nearest, _FARTHEST_OFFSET)
     reasons = dict(selection.excluded)
     if selection.frequencies is not None:
-        reasons["at other frequencies"] = ~at_frequencies(survey, selection.frequencies)
+        others = ~at_frequencies(survey, selection.frequencies)
+        reasons["at other frequencies"] = others & (controlled | data.natural.all())
+    if selection.periods is not None:
+        within = np.clip(1 / data.frequency, *selection.periods) * data.frequency
+        reasons["at other periods"] = data.natural & (np.abs(within - 1) > FREQUENCY_MATCH)
     if selection.channels is not None:
-        reasons["on other channels"] = ~np.isin(ALL_CHANNELS, selection.channels)[data.channel]
+        # A list without any of MT's channels is not meant for its data.
+        meant = controlled | bool(set(selection.channels) & set(MT_CHANNELS))
+        listed = np.isin(CHANNEL_LABELS, selection.channels)[data.channel]
+        reasons["on other channels"] = meant & ~listed
     # A millimetre's grace keeps the offsets that rounding puts just outside a limit.
-    reasons["below the shortest offset"] = offset < low - 1e-3
+    reasons["below the shortest offset"] = controlled & (offset < low - 1e-3)
     reasons["beyond the longest offset"] = offset > high + 1e-3
     if selection.source_spacing:
-        reasons["thinned out"] = ~thinned(data, selection.source_spacing)
+        reasons["thinned out"] = controlled & ~thinned(data, selection.source_spacing)
     return reasons
 
 
@@ -118,7 +131,7 @@ def is_among(frequency: Array, wanted: Sequence[float]) -> Array:
 def below_noise_floor(survey: Survey, selection: Selection) -> Array:
     """Mark the data below the noise floor, in the survey as it was before any std was made."""
     floor = _noise_floor(survey, selection, trusted=np.isfinite(survey.data.std))
-    return np.abs(survey.data.value) < floor
+    return (np.abs(survey.data.value) < floor) & ~survey.data.natural
 
 
 def remaining(keep: Array, reasons: Mapping[str, Array]) -> tuple[Array, dict[str, int]]:

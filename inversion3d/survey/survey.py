@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.survey import impedances, scales
 from inversion3d.survey.grouping import first_rows, labels
 from inversion3d.survey.response import is_calibrated, response, sensor_paths
 from inversion3d.survey.rotation import ANGLES, CLOCK, HEADING, POSE, direction, receiver_axes
@@ -30,6 +31,10 @@ RELATIVE, AMBIENT, ORIENTATION, OFFSET = range(len(TERMS))
 # An MT datum counts as one of the sensor above its fraction bar.
 _MAGNETIC = np.array([name[0] in "BT" for name in CHANNEL_LABELS])
 _AXIS = np.array([0, 1, 2, 0, 1, 2, 0, 1, 0, 1, 0, 0, 1, 1, 2, 2])
+_OFF_DIAGONAL = [CHANNEL_LABELS.index(name) for name in ("Zxy", "Zyx")]
+# MT alone resolves a depth of so many receivers' spacings, or of its shallowest penetrations.
+_SPACINGS, _PENETRATIONS = 3, 10
+_DEEPEST_MT = 3  # times the survey's length
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,7 +231,8 @@ class Sea(Columns):
 class Survey:
     """Receivers and their data. In its methods, a `field` is the E or B of each datum, as
     [datum, (north, east, down)], and a `pose` is [receiver, POSE] or a calibrated pose. A towed
-    receiver's field is along its own axes instead."""
+    receiver's field is along its own axes instead. A survey with MT data has the wider fields of
+    `impedances`, of which its other data use the first three columns."""
 
     receivers: Receivers
     data: Data
@@ -277,8 +283,48 @@ class Survey:
 
     @property
     def depth_seen(self) -> float:
-        """The depth below the seabed that the data reach: a third of the longest offsets."""
-        return max(float(np.quantile(self.offset, 0.98)) / 3, 50.0)
+        """The depth below the seabed down to which the data resolve bodies, in metres."""
+        natural = self.data.natural
+        if not natural.all():
+            return scales.depth_of_offsets(self.offset[~natural])
+        spacing = scales.usual_spacing(self.places[: len(self.receivers)])
+        return _SPACINGS * spacing if spacing < np.inf else _PENETRATIONS * self._mt_depths[0]
+
+    @property
+    def _mt_depths(self) -> tuple[float, float]:
+        rows = self.data.natural
+        value = np.where(np.isin(self.data.channel, _OFF_DIAGONAL), self.data.value, np.nan)
+        rows = rows & np.isfinite(value) if np.isfinite(value).any() else rows
+        return scales.depths_of_periods(value[rows], self.data.frequency[rows])
+
+    @property
+    def finest_seen(self) -> float:
+        """The depth seen by the data that see least deep, such as those of a short towed array."""
+        if (towed := self.data.towed).any():
+            return min(self.depth_seen, scales.depth_of_offsets(self.offset[towed]))
+        if self.data.natural.all():
+            return min(self.depth_seen, _PENETRATIONS * self._mt_depths[0])
+        return self.depth_seen
+
+    @property
+    def deepest_seen(self) -> float:
+        """The depth that any MT data reach, within a few survey lengths; or else the depth seen."""
+        depth_seen = self.depth_seen
+        if not self.data.natural.any():
+            return depth_seen
+        length = max(float(np.ptp(self.bounds, axis=1).max()), _DEEPEST_MT * depth_seen)
+        return max(depth_seen, min(self._mt_depths[1], _DEEPEST_MT * length))
+
+    @property
+    def reach(self) -> float:
+        """How far around the survey the earth matters, in metres: the longest offset, or more."""
+        far = self.deepest_seen if self.data.natural.any() else 0
+        return max(float(self.offset.max()), far)
+
+    @property
+    def field_width(self) -> int:
+        """The number of columns of this survey's fields."""
+        return impedances.WIDTH if self.data.natural.any() else 3
 
     @property
     def channels(self) -> Array:
@@ -355,7 +401,9 @@ class Survey:
         axes = receiver_axes(pose)[:, None]
         mixing = response(self.receivers.sensor_paths, pose).reshape(-1, 2, 3, 3)
         change = (axes.swapaxes(2, 3) @ mixing @ axes)[self.data.receiver, self.data.slot // 3]
-        return np.where(self.data.ellipse[:, None], field, np.einsum("nij,nj->ni", change, field))
+        rows, sensed = ~self.data.ellipse & ~self.data.natural, field.copy()
+        sensed[rows, :3] = np.einsum("nij,nj->ni", change[rows], field[rows, :3])
+        return sensed
 
     @property
     def ellipse_planes(self) -> Array:
@@ -376,6 +424,8 @@ class Survey:
         that it would record. With the circular parts p = x + iy and q = x − iy, an ellipse's half
         axes are ||p| ± |q|| / 2.
         """
+        if field.shape[1] > 3:
+            return self._wide_slopes(field, pose)
         slopes = self.sensors(pose)
         if len(rows := np.flatnonzero(self.data.amplitude_only)):
             recorded = np.einsum("ni,ni->n", slopes[rows], field[rows])
@@ -387,6 +437,33 @@ class Survey:
             signs[self.data.axis[rows] == 0] = 1
             by_part = signs * np.exp(-1j * np.angle(parts))
             slopes[rows] = np.einsum("nk,nki->ni", by_part, circular) / 2
+        return slopes
+
+    def transfer(self, field: Array, pose: Array) -> impedances.Transfer:
+        """Return the complex MT data and their derivatives, in a survey that has no others.
+
+        An amplitude's derivatives are turned back by its phase, as in `slopes`.
+        """
+        axes = receiver_axes(pose)
+        if is_calibrated(pose):
+            axes = response(self.receivers.sensor_paths, pose) @ axes
+        else:
+            axes = np.concatenate([axes, axes], axis=-2)
+        element = self.data.channel - len(ALL_CHANNELS)
+        found = impedances.transfer(field, axes[..., self.data.receiver, :, :], element)
+        turn = np.exp(-1j * np.angle(found.value) * self.data.amplitude_only)
+        return found._replace(waves=found.waves * turn[..., None])
+
+    def _natural_transfer(self, field: Array, pose: Array) -> impedances.Transfer:
+        rows = self.data.natural
+        return replace(self, data=self.data[rows]).transfer(field[rows], pose)
+
+    def _wide_slopes(self, field: Array, pose: Array) -> Array:
+        slopes = np.zeros(field.shape, complex)
+        slopes[:, :3] = self.slopes(field[:, :3], pose)
+        _, waves, sensing = self._natural_transfer(field, pose)
+        by_wave = waves[:, :, None] * sensing[:, None, impedances.HELD]
+        slopes[self.data.natural] = by_wave.reshape(-1, impedances.WIDTH)
         return slopes
 
     def as_measured(self, changes: Array, field: Array, pose: Array) -> Array:
@@ -403,7 +480,11 @@ class Survey:
 
     def predict(self, field: Array, pose: Array) -> Array:
         """Return the data that receivers in these poses would record of this field."""
-        predicted = np.einsum("ij,ij->i", self.slopes(field, pose), field)
+        vectors = field[:, :3]
+        predicted = np.einsum("ij,ij->i", self.slopes(vectors, pose), vectors)
+        if (rows := self.data.natural).any():
+            value = self._natural_transfer(field, pose).value
+            predicted[rows] = np.where(self.data.amplitude_only[rows], np.abs(value), value)
         predicted.imag[self.data.phaseless] = 0
         return predicted
 

@@ -5,7 +5,7 @@ A task gives each field together with its changes for small moves, which are its
     F = (r / (r + a))³ [F₀ cos δ + T₁ sin φ + T₂ (cos φ − 1) + A₁ a + A₂ a² + Z z + D sin δ]
 
 Here r is the offset, a and z are the corrections to the array's offset and depth, δ is that to the
-source's dip, and φ is the array's feather less the source's azimuth. So a correction costs no solve.
+source's dip, and φ is the array's feather less the source's azimuth. So corrections are free.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +21,7 @@ from inversion3d.survey.survey import Survey
 
 # Angles are in degrees, and turn clockwise or dip downwards. Lengths are in metres.
 KINDS = "feather", "offset", "depth", "azimuth", "dip"
+UNITS = "°", " m", " m", "°", "°"
 FEATHER, OFFSET, DEPTH, AZIMUTH, DIP = range(len(KINDS))
 VARIANTS = NOMINAL, TURN_SIN, TURN_COS, FARTHER, FARTHER_SQUARED, DEEPER, DIPPED = range(7)
 SPREADING = 3  # the power of the offset as which near fields fall
