@@ -8,15 +8,13 @@ On a slope, those means make stairs, which disturb Ez. A `RampedMesh` avoids mos
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import AIR, Earth, Layers, ResistivityModel, overlap
+from inversion3d.modelling.chains import Chain, Scale, X, Y, Z
 from inversion3d.solver.mesh import Axis, Conductivity, Mesh
-
-_Y, _Z, _X = range(3)  # the dimensions of one component
 
 
 class RampedMesh(Mesh):
@@ -31,111 +29,6 @@ class RampedMesh(Mesh):
 def dual_ends(axis: Axis) -> Array:
     """Return the ends of the intervals that belong to an axis's nodes."""
     return np.r_[axis.nodes[0], axis.centres, axis.nodes[-1]]
-
-
-class _Average(NamedTuple):
-    """A linear step that applies a matrix along one dimension of [y, z, x]."""
-
-    matrix: Array
-    dimension: int
-
-    def __call__(self, values: Array, transpose: bool = False) -> Array:
-        matrix = self.matrix.T if transpose else self.matrix
-        ny, nz, nx = values.shape
-        if self.dimension == _Y:
-            return (matrix @ values.reshape(ny, -1)).reshape(-1, nz, nx)
-        if self.dimension == _X:
-            return (values.reshape(-1, nx) @ matrix.T).reshape(ny, nz, -1)
-        return matrix @ values
-
-
-class _Scale(NamedTuple):
-    """The derivative of an elementwise step, which acts from the layer `first` up."""
-
-    slope: Array
-    first: int = 0
-
-    def __call__(self, values: Array, transpose: bool = False) -> Array:
-        scaled = values.copy()
-        scaled[:, self.first :] *= self.slope
-        return scaled
-
-
-class _Sink(NamedTuple):
-    """A linear step that gives each layer a share of its own value, and of the next one up.
-
-    The top layer only lends its value, and is left out of the result.
-    """
-
-    own: Array
-    above: Array
-
-    def __call__(self, values: Array, transpose: bool = False) -> Array:
-        if not transpose:
-            return self.own * values[:, :-1] + self.above * values[:, 1:]
-        ny, nz, nx = values.shape
-        spread = np.zeros((ny, nz + 1, nx), values.dtype)
-        spread[:, :-1] = self.own * values
-        spread[:, 1:] += self.above * values
-        return spread
-
-
-class _Reciprocal(NamedTuple):
-    """The derivative of a reciprocal, which is formed from its `value` only if it is needed."""
-
-    value: Array
-
-    def __call__(self, values: Array, transpose: bool = False) -> Array:
-        change = self.value * values
-        change *= self.value
-        return np.negative(change, out=change)
-
-
-class _Chain(NamedTuple):
-    """A value under computation, with the linear steps whose product is its derivative.
-
-    Each operation returns a longer chain, so that the derivative and its transpose follow the very
-    steps that made the value.
-    """
-
-    value: Array
-    steps: tuple[_Average | _Scale | _Sink | _Reciprocal, ...]
-
-    def average(self, matrix: Array, dimension: int) -> "_Chain":
-        """Apply a matrix of weights along one dimension."""
-        step = _Average(matrix.astype(self.value.dtype, copy=False), dimension)
-        return _Chain(step(self.value), (*self.steps, step))
-
-    def reciprocal(self) -> "_Chain":
-        """Turn a resistivity into a conductivity, or back."""
-        value = 1 / self.value
-        return _Chain(value, (*self.steps, _Reciprocal(value)))
-
-    def mix(self, share: Array, other: Array | float, first: int = 0) -> "_Chain":
-        """From the layer `first` up, take this share of the value and the rest of a fixed one."""
-        value = self.value.copy()
-        share = share.astype(value.dtype)
-        value[:, first:] *= share
-        value[:, first:] += (1 - share) * np.asarray(other, value.dtype)
-        return _Chain(value, (*self.steps, _Scale(share, first)))
-
-    def sink(self, own: Array, above: Array, rest: Array) -> "_Chain":
-        """Take shares of each layer's value and of the next one up, and add a fixed rest."""
-        dtype = self.value.dtype
-        step = _Sink(own.astype(dtype), above.astype(dtype))
-        return _Chain(step(self.value) + rest.astype(dtype), (*self.steps, step))
-
-    def forward(self, change: Array) -> Array:
-        """Return the change in the value for a change in the chain's start."""
-        for step in self.steps:
-            change = step(change)
-        return change
-
-    def backward(self, weight: Array) -> Array:
-        """Apply the transpose of `forward`."""
-        for step in reversed(self.steps):
-            weight = step(weight, transpose=True)
-        return weight
 
 
 class Regridding:
@@ -171,7 +64,7 @@ class Regridding:
         """Stack the three components in one array, with zeros where one has no top slot."""
         slots = np.zeros(self.mesh.shape)
         for target, values in zip(slots, components, strict=True):
-            target[:, : values.shape[_Z]] = values
+            target[:, : values.shape[Z]] = values
         return slots
 
     def _window(self, vertical: bool) -> Array:
@@ -219,7 +112,7 @@ class Regridding:
         z = self.mesh.z
         under = np.searchsorted(z.nodes, -floor, side="right") - 1
         node, height = -z.nodes[under], z.widths[under]
-        relief = np.hypot(*np.gradient(floor, axis=(_Y, _X)))
+        relief = np.hypot(*np.gradient(floor, axis=(Y, X)))
         fading = relief.clip(1e-6, height) / 2
         return node, (1 - (node - floor - height / 2) / fading).clip(0, 1)
 
@@ -245,7 +138,7 @@ class Regridding:
             mean += sunk * (self._column_means(rock, floor, depths, vertical, node) - mean)
         return 1 / mean if vertical else mean
 
-    def _under_sea(self, rock: _Chain, component: int) -> _Chain:
+    def _under_sea(self, rock: Chain, component: int) -> Chain:
         """Mix mean σh or ρv of the rock with the water's and the air's."""
         vertical = component == 2
         depths = self._window(vertical)
@@ -274,17 +167,17 @@ class Regridding:
         sea[:, surface] = (self._sea_integral(water, False) - top / AIR) / (water - top)
         return sea
 
-    def _under_ramps(self, rock: _Chain) -> _Chain:
+    def _under_ramps(self, rock: Chain) -> Chain:
         """Mix mean ρv of the rock with the sea's, on a `RampedMesh`. `rock` has one layer more."""
         depths, floor = self._window(vertical=True)[:, None], self._floor(2)
         (node, sunk), height = self._ramps(floor), -np.diff(depths, axis=0)
         wet = floor + sunk * (node - floor)
         own = (depths[:-1] - wet).clip(0, height)
         above = (depths[1:] == node) * (wet - floor)
-        sea = -np.diff(self._sea_integral(np.minimum(depths, wet), True), axis=_Z)
+        sea = -np.diff(self._sea_integral(np.minimum(depths, wet), True), axis=Z)
         return rock.sink(own / height, above / height, sea / height)
 
-    def _from_cells(self, rock: ResistivityModel, dtype: type) -> list[_Chain]:
+    def _from_cells(self, rock: ResistivityModel, dtype: type) -> list[Chain]:
         """Return each component's σ, as a chain from ln ρh or ln ρv on `cells`."""
         grid, (_, rows, columns) = rock.grid, self.cells
         easting = grid.easting[columns.start : columns.stop + 1]
@@ -296,12 +189,12 @@ class Regridding:
             ends_v = np.append(ends_v, -self.mesh.z.nodes.take(self.mesh.window.stop, mode="clip"))
         # Anything that a grid holds above the sea surface is not read.
         down_h, down_v = (overlap(_submerged(ends), grid.depth) for ends in (ends_h, ends_v))
-        rho_h = _Chain(sigma_h, (_Scale(-sigma_h),)).average(down_h, _Z).reciprocal()
-        sigma_v = _Chain(rho_v, (_Scale(rho_v),)).average(down_v, _Z).reciprocal()
+        rho_h = Chain(sigma_h, (Scale(-sigma_h),)).average(down_h, Z).reciprocal()
+        sigma_v = Chain(rho_v, (Scale(rho_v),)).average(down_v, Z).reciprocal()
         chains = []
         for component in range(3):
             (_, x_ends), (_, y_ends) = self._footprints(component)
-            steps = (overlap(x_ends, easting), _X), (overlap(y_ends, northing), _Y)
+            steps = (overlap(x_ends, easting), X), (overlap(y_ends, northing), Y)
             if component == 2:  # in parallel along x and y
                 chain = sigma_v.average(*steps[0]).average(*steps[1]).reciprocal()
                 chain = self._under_ramps(chain) if self._ramped else self._under_sea(chain, 2)
@@ -320,7 +213,7 @@ class Regridding:
     def transpose(self, slots: Array) -> Array:
         """Apply the transpose of `derivative` to an array shaped like `values`."""
         x, y, z = (
-            chain.backward(weight[:, : chain.value.shape[_Z]].astype(chain.value.dtype))
+            chain.backward(weight[:, : chain.value.shape[Z]].astype(chain.value.dtype))
             for chain, weight in zip(self._chains, slots, strict=True)
         )
         return np.array([(x + y).transpose(1, 0, 2), z.transpose(1, 0, 2)])

@@ -67,8 +67,8 @@ def _warn_of_land(survey: Survey, earth: Earth, tasks: list[Task]) -> None:
     for task in tasks if earth.seabed.depth.min() <= 0 else []:
         seabed, terms = earth.seabed.seen_from(task.frame), task.terms
         for dipoles, index in (task.poles, terms.pole), (task.probes, terms.probe):
-            close = is_inshore(seabed, dipoles.ends).reshape(2, -1).any(axis=0)
-            inshore[task.rows[terms.row[close[index]]]] = True
+            close = is_inshore(seabed, dipoles.ends).reshape(2, -1)
+            inshore[task.rows[terms.row[close[:, index].any(axis=0)]]] = True
     if inshore.any():
         log.warning(
             f"{_described(survey, inshore)} have a source or a sensor within {LEAST_DISTANCE:g} m"
