@@ -89,6 +89,10 @@ def _reference(run: Contents, name: str) -> tuple[Array | None, str]:
     """
     if name == "heading" and name in run.solved_parts:
         given = dict(zip(run.data["receiver"], run.data["rx_heading"], strict=True))
+        if run.mt_data:
+            given = (
+                dict(zip(run.mt_data["receiver"], run.mt_data["rx_heading"], strict=True)) | given
+            )
         readings = np.array([given.get(receiver, np.nan) for receiver in run.receivers["name"]])
         if np.isfinite(readings).all():
             return readings, "Heading − given (°)"

@@ -12,8 +12,9 @@ from matplotlib.ticker import MaxNLocator
 
 from inversion3d.arrays import Array
 from inversion3d.plotting.quantities import QUANTITIES, Limits, Quantity
-from inversion3d.plotting.scene import SEA, VEIL, VEIL_OPACITY, Cut, Scene, Towline
+from inversion3d.plotting.scene import SEA, VEIL, VEIL_OPACITY, Cut, Scene
 from inversion3d.plotting.style import KM, draw_colour_bar, painted, plain_log_ticks, short
+from inversion3d.plotting.tracks import Towline
 
 NAMED_RECEIVERS = 30  # more names than this would hide each other
 
@@ -75,7 +76,9 @@ def draw_survey(axes: Axes, scene: Scene, named: bool = True) -> None:
         style, halo = ("-", _HALO) if line.straight else (".", [])
         axes.plot(*KM * line.points.T, style, color="0.2", lw=0.6, ms=1.5, path_effects=halo)
     if named and scene.room_for_names:
-        for name, place in zip(scene.run.receivers["name"], KM * scene.places, strict=True):
+        for name, place in zip(
+            scene.run.receivers["name"][scene.run.fixed], KM * scene.places, strict=True
+        ):
             _annotate(axes, short(name), place, xytext=(7, -12), parse_math=False)
     axes.set(xlabel="Easting (km)", ylabel="Northing (km)", aspect="equal")
     axes.set(xlim=KM * np.array(scene.view["easting"]), ylim=KM * np.array(scene.view["northing"]))

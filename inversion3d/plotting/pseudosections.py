@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.plotting.scene import Scene, Towline
+from inversion3d.plotting.scene import Scene
+from inversion3d.plotting.tracks import Towline
 from inversion3d.results.residuals import inlier_residuals, rms_by
 from inversion3d.results.stored import numbered
 from inversion3d.survey.grouping import first_rows, groups, labels

@@ -4,6 +4,7 @@ That is what is in view, what is faded, where the first slices cut, and where th
 Lengths are in metres.
 """
 
+import copy
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,10 +14,20 @@ from typing import Any
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.plotting.mt_depths import mt_depths
 from inversion3d.plotting.quantities import MAPS, QUANTITIES, Limits, Quantity, maps_of, volumes_of
+from inversion3d.plotting.shores import Shore
+from inversion3d.plotting.tracks import (
+    STRAIGHT,
+    Towline,
+    as_places,
+    distances,
+    towline,
+    towlines_of,
+)
 from inversion3d.results.anomalies import required
 from inversion3d.results.contents import Contents
-from inversion3d.results.stored import AXES, RESISTIVITIES, numbered
+from inversion3d.results.stored import AXES, RESISTIVITIES
 from inversion3d.results.summary import peak_of, rock_cells
 
 SEA = "#dbe9f4"
@@ -24,38 +35,18 @@ VEIL, VEIL_OPACITY = "#ececec", 0.8  # over what the data do not see
 FAINT_SHEET = 0.1  # of its greatest resistance: where it is weaker, its depth means nothing
 
 _BODY = 1 / 6, 1 / 6, 1 / 30  # a body that might be resolved, in longest offsets
-_STRAIGHT = 0.1  # a towline's width over its length
-_LINE_POINTS, _SCATTERED_POINTS = 100, 1500  # the most sources drawn of one line
+_IN_VIEW = 0.75  # of the longest offset: the depth that is shown below the seabed
+_SEEN = 1 / 3  # likewise, the depth below which MT data are judged by a larger body
+_DEEPER = 1.5  # times the usual view's depth, from which a deep view is offered
+_ASIDE = 0.3  # of the deep view's depth: its margin around the survey
+_NEAR_COAST = 0.5  # of the survey's length: how far away a coast is still brought into view
+_TRACK_POINTS = 300  # the most places of towed receivers that the view is fitted to
 _ROUGH_SPAN = 1e4  # the greatest ratio between the ends of a rough quantity's colour scale
 _DUSK = 0.15  # of the depth of investigation below the seabed: the span over which colours fade
 _LARGE_STD = 0.5, 1.0  # of ln ρ: where the fading by the std begins, and where it is complete
 _STD_FADE = 0.4  # the most that a large std fades a cell above the depth of investigation
 _BACKGROUND_SHARE, _ABOVE_BACKGROUND = 0.9, 1.5  # a quantile of the ρv seen, and a factor on it
 _NAME_WIDTH = 0.06  # as a share of a map's
-
-
-@dataclass(frozen=True, eq=False)
-class Towline:
-    """The source positions that share a line's name, thinned for drawing."""
-
-    name: str
-    points: Array  # [point, (easting, northing)], in order along the line
-    straight: bool  # if not, the sources may be of several tows
-
-    @property
-    def length(self) -> float:
-        """The distance from the first point to the last."""
-        return float(np.hypot(*(self.points[-1] - self.points[0])))
-
-    @property
-    def direction(self) -> Array:
-        """The unit vector (east, north) from the first point to the last."""
-        return (self.points[-1] - self.points[0]) / self.length
-
-    def coordinates(self, places: Array) -> Array:
-        """Turn [place, (easting, northing)] into distances along the line, and to its left."""
-        east, north = self.direction
-        return np.array([[east, north], [-north, east]]) @ (places - self.points[0]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +67,10 @@ class Scene:
     """A run with its volumes and maps, and the choices that every picture of it shares.
 
     Attributes:
-        places: The receivers' places, as [receiver, (easting, northing)].
-        longest: About the longest offset, which sets the scale of what the data can see.
+        places: The fixed receivers' places, as [receiver, (easting, northing)].
+        longest: About the longest offset, which sets the scale of what the data can see. For MT
+            alone, it is the offset that would see as deep.
+        shore: The land and its coast, if the model has any.
         body: The length, width and thickness of the body by which the fading is judged.
         nearby: How far from a section a receiver may be, and still be drawn on it.
         first: The name of the volume to show first.
@@ -89,18 +82,56 @@ class Scene:
         self.volumes = volumes_of(run)
         self.cell_arrays = self.volumes | {"rock": self.rock}  # what exports hold of each cell
         self.maps = maps_of(run)
-        self.places = np.c_[run.receivers["easting"], run.receivers["northing"]]
-        self.longest = max(float(np.quantile(run.offset, 0.98)), 150.0)
+        self.places = np.c_[run.receivers["easting"], run.receivers["northing"]][run.fixed]
+        if run.has_csem:
+            self.longest = max(float(np.quantile(run.offset, 0.98)), 150.0)
+        else:
+            self.longest = mt_depths(run)[0] / _IN_VIEW
+        self.shore = Shore.of(run.model)
         self.body = self.longest * np.array(_BODY)
         self.nearby = self.longest / 12
-        self.first = "image" if run.summary["command"] == "migrate" and run.migration else "rho_v"
+        self.first = "rho_v" if run.has_csem else "rho_h"  # MT hardly sees ρv.
+        if run.summary["command"] == "migrate" and run.migration:
+            self.first = "image"
+        self._margin = 0.0  # that a deep view adds to the ends of its sections
+
+    @cached_property
+    def deep(self) -> "Scene | None":
+        """The scene with a view of all that MT data reach, if that is much deeper than this one."""
+        if not self.run.mt_data or self._margin:
+            return None
+        top, bottom = self.view["depth"]
+        floor = self.run.mt_data["rx_depth"].max()
+        reach = float(min(floor + mt_depths(self.run)[1], self.model["depth_edges"][-1]))
+        if reach - top < _DEEPER * (bottom - top):
+            return None
+        deep = copy.copy(self)
+        deep.focus, deep._margin = self.focus, _ASIDE * (reach - top)
+        deep.view = {"depth": (0.0, reach)}
+        for axis in AXES[1:]:
+            (low, high), edges = self.view[axis], self.model[f"{axis}_edges"]
+            low, high = (
+                min(low, max(low - deep._margin, edges[0])),
+                max(high, min(high + deep._margin, edges[-1])),
+            )
+            deep.view[axis] = float(low), float(high)
+        return deep
+
+    @cached_property
+    def _coloured(self) -> Array:
+        """Flag the cells that the colours span: the rock, but not the far reaches of an MT grid."""
+        if not self.run.mt_data:
+            return self.rock
+        view, inside = (self.deep or self).view, np.zeros_like(self.rock)
+        inside[tuple(self.cells(axis, view[axis]) for axis in AXES)] = True
+        return self.rock & inside
 
     def limits(self, name: str) -> Limits:
         """Return the limits of a volume's colours. Its horizontal and vertical kinds share them."""
         either = re.sub("_[hv](?![a-z])", "_[hv]", name)
         pair = [values for other, values in self.volumes.items() if re.fullmatch(either, other)]
-        least = min(values.min(where=self.rock, initial=np.inf) for values in pair)
-        greatest = max(values.max(where=self.rock, initial=-np.inf) for values in pair)
+        least = min(values.min(where=self._coloured, initial=np.inf) for values in pair)
+        greatest = max(values.max(where=self._coloured, initial=-np.inf) for values in pair)
         return _limits(QUANTITIES[name], least, greatest)
 
     def quantity(self, name: str) -> Quantity:
@@ -132,7 +163,8 @@ class Scene:
         higher or lower, however well the data see it.
 
         Otherwise it is 0 where an e-fold change of the body would move the data by 10 std in all,
-        and 1 where it would move them by less than 1 std.
+        and 1 where it would move them by less than 1 std. Where only MT data reach, the body grows
+        in step with its depth.
         """
         if self.run.appraised:
             std = np.minimum(self.model["ln_rho_h_std"], self.model["ln_rho_v_std"])
@@ -141,6 +173,9 @@ class Scene:
         if "sensitivity" not in self.model:
             return np.zeros(self.rock.shape, "f4")
         effect = self.model["sensitivity"] * np.float32(np.prod(1e-3 * self.body))
+        if self.run.mt_data:
+            burial = self.model["depth"][:, None, None] - self.model["seabed"]
+            effect = effect * (burial / (_SEEN * self.longest)).clip(1).astype("f4") ** 3
         return self.rock * (1 - np.log10(effect.clip(1, 10)))
 
     def shown_map(self, name: str) -> tuple[Array, Limits]:
@@ -168,14 +203,18 @@ class Scene:
     @cached_property
     def towlines(self) -> list[Towline]:
         """Every towline, in the order of their names."""
-        names = sorted(set(self.run.by_tow["line"]))
-        line = numbered(self.run.by_tow["line"], names)
-        return [_towline(name, self.run.sources[line == k]) for k, name in enumerate(names)]
+        return towlines_of(self.run)
+
+    @cached_property
+    def distance(self) -> Array:
+        """The distance of each towed datum's source along its line, and NaN for other data."""
+        return distances(self.run, self.towlines)
 
     @cached_property
     def straight_lines(self) -> dict[str, Towline]:
-        """The towlines along which a section can be cut, by name."""
-        return {line.name: line for line in self.towlines if line.straight}
+        """The towlines along which a section can be cut, by name, or else a line of MT sites."""
+        lines = self.towlines or [towline("", self.places @ [1, 1j])]
+        return {line.name: line for line in lines if line.straight}
 
     @cached_property
     def line(self) -> Towline | None:
@@ -184,21 +223,34 @@ class Scene:
             return None
         line = max(self.straight_lines.values(), key=lambda line: line.length)
         _, across = line.coordinates(self._survey_points)
-        return line if np.ptp(across) < _STRAIGHT * line.length else None
+        return line if np.ptp(across) < STRAIGHT * line.length else None
 
-    @property
+    @cached_property
     def _survey_points(self) -> Array:
-        return np.vstack([self.places, *(line.points for line in self.towlines)])
+        towed = np.unique(self.run.sensors[self.run.towed])
+        towed = towed[np.linspace(0, len(towed) - 1, min(len(towed), _TRACK_POINTS), dtype=int)]
+        return np.vstack([self.places, as_places(towed), *(line.points for line in self.towlines)])
+
+    @cached_property
+    def _points_in_view(self) -> Array:
+        """The survey's points, and the nearest of a coast that is close by."""
+        points = self._survey_points
+        if self.shore is None:
+            return points
+        coast, distance = self.shore.nearest(points[:: len(points) // _TRACK_POINTS + 1])
+        near = max(self.longest, _NEAR_COAST * np.ptp(points, axis=0).max())
+        return np.vstack([points, coast]) if distance <= near else points
 
     @cached_property
     def view(self) -> dict[str, tuple[float, float]]:
         """The ends of each axis: the survey with a margin, and down to where no datum reaches."""
-        span = np.ptp(self._survey_points, axis=0)
-        half = np.maximum(span, 0.4 * span.max()) / 2 + 0.08 * span.max()
-        middle = self._survey_points.min(axis=0) + span / 2
+        span = np.ptp(self._points_in_view, axis=0)
+        length = span.max() or self.longest  # A single MT site has no extent.
+        half = np.maximum(span, 0.4 * length) / 2 + 0.08 * length
+        middle = self._points_in_view.min(axis=0) + span / 2
         east, north = map(tuple, np.c_[middle - half, middle + half].tolist())
         floor = self.model["seabed"][self.cells("northing", north), self.cells("easting", east)]
-        bottom = min(self.model["depth_edges"][-1], floor.max() + 0.75 * self.longest)
+        bottom = min(self.model["depth_edges"][-1], floor.max() + _IN_VIEW * self.longest)
         bottom = max(bottom, floor.max() + 1)
         top = max(floor.min() - 0.12 * (bottom - floor.min()), 0)
         return {"easting": east, "northing": north, "depth": (float(top), float(bottom))}
@@ -211,6 +263,8 @@ class Scene:
     @cached_property
     def room_for_names(self) -> bool:
         """Whether the receivers' names can stand on a map without hiding each other."""
+        if not len(self.places):
+            return False
         apart = np.linalg.norm(self.places[:, None] - self.places, axis=2)
         np.fill_diagonal(apart, np.inf)
         return bool(np.median(apart.min(axis=0)) > _NAME_WIDTH * self.spans.max())
@@ -254,7 +308,8 @@ class Scene:
         score = excess * rock * (1 - 0.5 * self.fade[box])
         if score.max() > 1e-4:
             return tuple(int(k + part.start) for k, part in zip(peak_of(score), box, strict=True))
-        east, north = self.places[np.hypot(*(self.places - self.places.mean(axis=0)).T).argmin()]
+        places = self.places if len(self.places) else self._survey_points
+        east, north = places[np.hypot(*(places - places.mean(axis=0)).T).argmin()]
         point = sum(self.view["depth"]) / 2, north, east
         return tuple(int(self.cell(axis, x)) for axis, x in zip(AXES, point, strict=True))
 
@@ -264,7 +319,8 @@ class Scene:
         position = self.model[axis][index]
         count = len(self.model[other])
         cells = {axis: np.full(count, index), other: np.arange(count)}
-        near = np.flatnonzero(np.abs(self.run.receivers[axis] - position) <= self.nearby)
+        fixed = self.run.fixed
+        near = fixed[np.abs(self.run.receivers[axis][fixed] - position) <= self.nearby]
         return Cut(
             title=f"{axis.capitalize()} {1e-3 * position:.2f} km",
             axis=other.capitalize(),
@@ -276,25 +332,38 @@ class Scene:
             along=self.run.receivers[other][near],
         )
 
+    def _ends(self, line: Towline) -> tuple[float, float]:
+        """Return the distances along a line between which its section runs.
+
+        They are the line's own ends, unless towed receivers, MT sites or a coast lie beyond them.
+        """
+        if not (self.run.mt_data or self.run.towed.any() or self.shore):
+            return 0, line.length
+        along, across = line.coordinates(self._points_in_view)
+        along = np.r_[0, line.length, along[np.abs(across) <= self.nearby]]
+        margin = self._margin + 0.04 * np.ptp(along)
+        return float(along.min() - margin), float(along.max() + margin)
+
     def cut_along(self, line: Towline) -> Cut:
-        """Return the straight section between a towline's ends."""
-        start, unit = line.points[0], line.direction
-        crossings = [np.array([0, line.length])]  # distances along the line to the cells' walls
+        """Return the straight section along a towline."""
+        start, unit, ends = line.points[0], line.direction, self._ends(line)
+        crossings = [np.array(ends)]  # distances along the line to the cells' walls
         for k, axis in enumerate(("easting", "northing")):
             if abs(unit[k]) > 1e-9:
                 crossings.append((self.model[f"{axis}_edges"] - start[k]) / unit[k])
-        edges = np.unique(np.concatenate(crossings).clip(0, line.length).round(2))
+        edges = np.unique(np.concatenate(crossings).clip(*ends).round(2))
         east, north = (start + np.outer((edges[:-1] + edges[1:]) / 2, unit)).T
         along, across = line.coordinates(self.places)
         near = np.flatnonzero(np.abs(across) <= self.nearby)
+        unnamed = "Along the towline" if self.towlines else "Along the sites"
         return Cut(
-            title=f"Along line {line.name}" if line.name else "Along the towline",
-            axis=f"Distance towards {round(np.degrees(np.arctan2(*unit))) % 360}°",
+            title=f"Along line {line.name}" if line.name else unnamed,
+            axis=line.axis,
             rows=self.cell("northing", north),
             columns=self.cell("easting", east),
             edges=edges,
-            view=(0, line.length),
-            receivers=near,
+            view=ends,
+            receivers=self.run.fixed[near],
             along=along[near],
         )
 
@@ -305,14 +374,3 @@ def _limits(quantity: Quantity, least: float, greatest: float) -> Limits:
         greatest = max(greatest, 1e-9)
         least = max(least, greatest / _ROUGH_SPAN)
     return quantity.limits(float(least), float(greatest))
-
-
-def _towline(name: str, sources: Array) -> Towline:
-    """Order source positions, given as easting + i northing, along their principal axis."""
-    points = np.unique(sources)
-    centred = points - points.mean()
-    local = centred * np.exp(-0.5j * np.angle(np.sum(centred**2)))
-    straight = bool(np.ptp(local.imag) < _STRAIGHT * np.ptp(local.real))
-    count = min(len(points), _LINE_POINTS if straight else _SCATTERED_POINTS)
-    points = points[local.real.argsort()][np.linspace(0, len(points) - 1, count, dtype=int)]
-    return Towline(name, np.c_[points.real, points.imag], straight)

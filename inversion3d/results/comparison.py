@@ -11,17 +11,19 @@ from inversion3d.results.stored import AXES, POSE_COLUMNS, RESISTIVITIES, read_a
 from inversion3d.results.summary import job_keys, peak_of, place_of, rock_cells, summary_of
 
 _FIT = "command status stop_reason version iterations elapsed data start_rms rms outliers"
+_FIT_OF_SETS = ["mt_data", "csem_rms", "mt_rms"]
 
 
 def compare(first: Path, second: Path) -> dict[str, Any]:
     """Compare two run files. Pairs are [first, second], and changes lead from first to second."""
     attributes, summaries, models = zip(*map(_read, (first, second)), strict=True)
     resolved = all("settings" in each for each in attributes)
+    figures = _FIT.split() + (_FIT_OF_SETS if any(each["mt_data"] for each in summaries) else [])
     return {
         "runs": [str(first), str(second)],
         "settings": _differing(*(job_keys(each, resolved) for each in attributes)),
         "inputs": _differing(*(json.loads(each["checksums"]) for each in attributes)),
-        "fit": {name: [summary[name] for summary in summaries] for name in _FIT.split()},
+        "fit": {name: [summary[name] for summary in summaries] for name in figures},
         "receivers": _receivers(*(summary["receivers"] for summary in summaries)),
         "model": _models(*models),
     }
@@ -48,13 +50,14 @@ def _receivers(first: list[dict[str, Any]], second: list[dict[str, Any]]) -> lis
         before, after = (rows.get(receiver, {}) for rows in both)
         pairs = {key: [before.get(key), after.get(key)] for key in ("rms", "verdict")}
         changes = {f"{part}_change": _change(before, after, part) for part in POSE_COLUMNS}
-        table.append({"name": receiver, **pairs, **changes})
+        towed = any(row.get("towed") for row in (before, after))
+        table.append({"name": receiver, **pairs, **changes, "towed": towed})
     return table
 
 
 def _change(before: dict[str, Any], after: dict[str, Any], part: str) -> float | None:
     """Return the change in one part of a pose, or None if either run lacks it or is unsure."""
-    if any(row.get(f"{part}_undetermined", True) for row in (before, after)):
+    if any(row.get(f"{part}_undetermined", True) or row["towed"] for row in (before, after)):
         return None
     change = after[part] - before[part]
     return change if part == "clock" else change - 360 * round(change / 360)

@@ -13,12 +13,16 @@ from inversion3d.arrays import Array
 from inversion3d.errors import InputError
 from inversion3d.formats.text import quoted
 from inversion3d.results import stored
+from inversion3d.results.residuals import pooled
 from inversion3d.results.summary import summary_of
 from inversion3d.results.tows import line_names
 
 Group = dict[str, Array]
 
-_READ_AS_STORED = "model", "migration", "sheet", "layers", "data", "held_back"
+_READ_AS_STORED = (
+    *("model", "migration", "sheet", "layers"),
+    *("data", "held_back", "mt_data", "mt_held_back"),
+)
 _MOST_OFFERED = 20  # names, in the message for one that the run lacks
 
 
@@ -35,11 +39,14 @@ class Contents:
     sheet: Group
     layers: Group
     receivers: Group
-    data: Group
+    data: Group  # of a controlled source; without rows in a run of MT alone
     history: Group  # without the models
     channels: Group
     anomalies: Group  # without columns if the run was not appraised
     held_back: Group  # with the columns of `data`
+    mt_data: Group
+    mt_held_back: Group
+    navigation: Group  # a row for each shot
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -53,6 +60,7 @@ class Contents:
             groups["receivers"] = stored.receiver_columns(file)
             groups["channels"] = stored.channel_columns(file)
             groups["anomalies"] = stored.anomaly_columns(file)
+            groups["navigation"] = stored.navigation_columns(file)
             groups["history"] = stored.history_columns(file)
             return dict(file.attrs), summary, groups
 
@@ -75,6 +83,29 @@ class Contents:
         return self.summary["anomalies"] is not None
 
     @property
+    def has_csem(self) -> bool:
+        """Whether there are data of a controlled source."""
+        return len(self.data["std"]) > 0
+
+    @cached_property
+    def all_data(self) -> Group:
+        """The CSEM data and then the MT data, in the columns that they share."""
+        return pooled([self.data, self.mt_data])
+
+    @cached_property
+    def fixed(self) -> Array:
+        """The numbers of the receivers that are not towed, which alone have a place and a pose."""
+        return np.flatnonzero(~self.receivers["towed"])
+
+    @cached_property
+    def towed(self) -> Array:
+        """Whether each row of `data` is of a towed receiver."""
+        towed = self.receivers["towed"]
+        if not towed.any():
+            return np.zeros(len(self.data["std"]), bool)
+        return towed[stored.numbered(self.data["receiver"], self.receivers["name"])]
+
+    @property
     def solved_parts(self) -> list[str]:
         """Those of heading, pitch, roll and clock that were solved for any receiver."""
         return [part for part in stored.POSE_COLUMNS if self.receivers[f"{part}_solved"].any()]
@@ -88,6 +119,11 @@ class Contents:
     def sources(self) -> Array:
         """Each datum's source position in metres, as easting + i northing."""
         return self.data["tx_easting"] + 1j * self.data["tx_northing"]
+
+    @cached_property
+    def sensors(self) -> Array:
+        """Each datum's receiver position, likewise."""
+        return self.data["rx_easting"] + 1j * self.data["rx_northing"]
 
     @cached_property
     def offset(self) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from inversion3d.results.anomalies import appraisal_in_words
+from inversion3d.results.corrections import corrections_in_words
 
 MOST_NAMED = 6  # in a list in a sentence
 
@@ -26,6 +27,11 @@ def fitted_rms(summary: Mapping[str, Any]) -> float:
     return summary["inlier_rms"] or summary["rms"]
 
 
+def is_joint(summary: Mapping[str, Any]) -> bool:
+    """Return whether a run has a fit to both CSEM and MT data."""
+    return summary["csem_rms"] is not None and summary["mt_rms"] is not None
+
+
 def shared_delay_in_words(delay: float) -> str:
     """Say that all the receivers share a delay, which is given in seconds."""
     return (
@@ -42,14 +48,17 @@ def held_back_in_words(held: Mapping[str, Any]) -> str:
 
 
 def evidence(summary: Mapping[str, Any]) -> list[str]:
-    """Return the sentences that end a run's log: on its fit, and then on what its image shows."""
-    return evidence_of_fit(summary) + appraisal_in_words(summary)
+    """Return the sentences that end a run's log: on its fit, its corrections and its image."""
+    return evidence_of_fit(summary) + corrections_in_words(summary) + appraisal_in_words(summary)
 
 
 def evidence_of_fit(summary: Mapping[str, Any]) -> list[str]:
-    """Return a sentence each on a target out of reach, held-back data, and a shared delay."""
+    """Return a sentence each on a joint fit, a target out of reach, held-back data and a delay."""
     rms = fitted_rms(summary)
     sentences = []
+    if is_joint(summary):
+        words = "The CSEM data are fitted to rms {csem_rms:.2f}, and the MT data to {mt_rms:.2f}."
+        sentences.append(words.format(**summary))
     stalled = summary["command"] == "invert" and summary["stop_reason"] == "stall"
     if stalled and rms > _ABOVE_TARGET * summary["target_rms"]:
         sentences.append(

@@ -3,10 +3,23 @@
 So that `inspect` answers at once, this imports nothing that loads numba or SciPy.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+
+# The columns that tables of CSEM and of MT data have in common, and that say how they fit
+SHARED_COLUMNS = (
+    *("receiver", "frequency", "channel", "real", "imag", "std"),
+    *("predicted_real", "predicted_imag", "outlier", "reason"),
+)
+
+
+def pooled(tables: Iterable[Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Join tables of CSEM and MT data in the columns that they share. One may have no columns."""
+    tables = [table for table in tables if table]
+    names = (name for name in SHARED_COLUMNS if all(name in table for table in tables))
+    return {name: np.concatenate([table[name] for table in tables]) for name in names if tables}
 
 
 def phaseless(data: Mapping[str, Any]) -> np.ndarray:
@@ -27,6 +40,11 @@ def inlier_residuals(data: Mapping[str, Any]) -> np.ndarray:
     if "outlier" in data:
         values[data["outlier"][:] > 0] = np.nan
     return values
+
+
+def rms_of(values: np.ndarray) -> float:
+    """Return the rms of the finite residuals [datum, (real, imag)], or NaN if there is none."""
+    return float(rms_by(np.zeros(len(values), int), values, 1)[0])
 
 
 def rms_by(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

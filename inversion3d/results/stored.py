@@ -101,11 +101,12 @@ def _check_format(path: Path, file: h5py.File) -> None:
         )
 
 
-def read_arrays(group: h5py.Group) -> dict[str, Array]:
-    """Read all of a group's arrays into memory, with text decoded."""
+def read_arrays(group: h5py.Group, names: Collection[str] | None = None) -> dict[str, Array]:
+    """Read a group's arrays into memory, with text decoded: all, or those that it has of `names`."""
     return {
         name: (values.asstr() if values.dtype == object else values)[()]
         for name, values in group.items()
+        if names is None or name in names
     }
 
 
@@ -141,10 +142,17 @@ def anomaly_columns(file: h5py.File) -> dict[str, Array]:
     return columns
 
 
+def navigation_columns(file: h5py.File) -> dict[str, Array]:
+    """Read the corrections to the navigation, which have no columns if none were solved for."""
+    columns = read_arrays(file.get("navigation", {}))
+    return {name: values for name, values in columns.items() if name != "shot"}
+
+
 def receiver_columns(file: h5py.File) -> dict[str, Array]:
     """Read the table of receivers, and fill in the columns that this run or its release lacks."""
     columns = read_arrays(file["receivers"])
     zeros = np.zeros(len(columns["name"]))
+    columns["towed"] = columns.get("towed", zeros) > 0
     for name in POSE_COLUMNS:
         columns.setdefault(f"{name}_std", zeros + np.nan)
         for flag in f"{name}_solved", f"{name}_undetermined":

@@ -14,7 +14,15 @@ import h5py
 import numpy as np
 
 from inversion3d.results import stored
-from inversion3d.results.residuals import inlier_residuals, residuals, rms_by
+from inversion3d.results.corrections import navigation_summary, sea_summary
+from inversion3d.results.residuals import (
+    SHARED_COLUMNS,
+    inlier_residuals,
+    pooled,
+    residuals,
+    rms_by,
+    rms_of,
+)
 from inversion3d.wording import flattened
 
 # How each part of a pose is shown: the factor on its stored value, and the unit that results.
@@ -26,6 +34,8 @@ _PEAKS = {
 }
 _HELD_BACK_COLUMNS = {"receivers": "receiver", "lines": "line", "frequencies": "frequency"}
 
+Table = Mapping[str, np.ndarray]
+
 
 def summarise(path: Path) -> dict[str, Any]:
     """Open a run file, and return its summary."""
@@ -36,6 +46,13 @@ def summary_of(file: h5py.File) -> dict[str, Any]:
     """Return the summary of an open run file. What the run lacks is None or empty."""
     attributes, history = file.attrs, file["history"]
     target = attributes.get("target_rms", job_keys(attributes).get("inversion.target_rms", 1.0))
+    csem, mt = (
+        stored.read_arrays(file.get(name, {}), SHARED_COLUMNS) for name in ("data", "mt_data")
+    )
+    data, receivers = pooled([csem, mt]), stored.receiver_columns(file)
+    receiver = stored.numbered(data["receiver"], receivers["name"])
+    receivers["rms"] = rms_by(receiver, inlier_residuals(data), len(receivers["name"]))
+    receivers["offset"], sounded = _geometry(file["data"], receivers, receiver[: len(csem["std"])])
     return {
         **{name: str(attributes[name]) for name in ("command", "status", "stop_reason", "version")},
         "format_version": int(attributes["format_version"]),
@@ -46,17 +63,22 @@ def summary_of(file: h5py.File) -> dict[str, Any]:
         "rms": number(history["rms"][-1]),
         "target_rms": float(target),
         "inlier_rms": number(history.get("inlier_rms", [math.nan])[-1]),
-        "outliers": int(file["data/outlier"][:].sum()) if "outlier" in file["data"] else None,
-        "data": len(file["data/datum"]),
+        "csem_rms": _rms(inlier_residuals(csem)) if mt else None,
+        "mt_rms": _rms(inlier_residuals(mt)) if mt else None,
+        "outliers": int(data["outlier"].sum()) if "outlier" in data else None,
+        "data": len(receiver),
+        "mt_data": len(mt.get("std", ())),
         "left_out": json.loads(attributes["left_out"]),
         "model": _model(file["model"]),
         **_peaks(file),
         "anomalies": _plain_rows(stored.anomaly_columns(file)) if "anomalies" in file else None,
-        "depth_of_investigation": _typical_reach(file),
-        "receivers": _receivers(file),
+        "depth_of_investigation": _typical_reach(file["model"], sounded),
+        "receivers": _receivers(receivers),
         "channels": _plain_rows(stored.channel_columns(file)),
         "shared_delay": float(attributes.get("shared_delay", 0)) or None,
-        "held_back": _held_back(file) if "held_back" in file else [],
+        "navigation": navigation_summary(stored.navigation_columns(file)),
+        "sea": sea_summary(attributes),
+        "held_back": _held_back(file, data),
         "notes": str(attributes.get("notes", "")).splitlines(),
     }
 
@@ -84,34 +106,58 @@ def _peaks(file: h5py.File) -> dict[str, Any]:
     return peaks
 
 
-def _typical_reach(file: h5py.File) -> dict[str, float] | None:
-    """Return the median depth of investigation under the receivers, and that below the seabed."""
-    model = file["model"]
+def _geometry(
+    data: h5py.Group, receivers: Table, receiver: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each towed receiver's mean offset, and the places that the survey sounds.
+
+    Those are the fixed receivers' and the towed data's midpoints, as easting + i northing.
+    `receiver` is each CSEM datum's number.
+    """
+    towed = receivers["towed"]
+    fixed = (receivers["easting"] + 1j * receivers["northing"])[~towed]
+    offset = np.full(len(towed), np.nan)
+    if not towed.any():
+        return offset, fixed
+    source, sensor = (data[f"{k}_easting"][:] + 1j * data[f"{k}_northing"][:] for k in ("tx", "rx"))
+    sums, counts = (np.bincount(receiver, w, len(towed)) for w in (np.abs(source - sensor), None))
+    offset[towed] = sums[towed] / counts[towed]
+    return offset, np.r_[fixed, np.unique((source + sensor)[towed[receiver]] / 2)]
+
+
+def _typical_reach(model: h5py.Group, places: np.ndarray) -> dict[str, float] | None:
+    """Return the median depth of investigation under some places, and that below the seabed."""
     if "depth_of_investigation" not in model:
         return None
     columns = tuple(
-        np.searchsorted(model[f"{axis}_edges"][1:-1], file["receivers"][axis][:])
-        for axis in stored.AXES[1:]
+        np.searchsorted(model[f"{axis}_edges"][1:-1], values)
+        for axis, values in (("northing", places.imag), ("easting", places.real))
     )
     depth, seabed = (model[name][:][columns] for name in ("depth_of_investigation", "seabed"))
     return {"depth": float(np.median(depth)), "burial": float(np.median(depth - seabed))}
 
 
-def _receivers(file: h5py.File) -> list[dict[str, Any]]:
-    """Return each receiver's pose, verdict and rms, without outliers or frequencies to come."""
-    columns = stored.receiver_columns(file)
-    receiver = stored.numbered(file["data/receiver"][:], file["receivers/name"][:])
-    columns["rms"] = rms_by(receiver, inlier_residuals(file["data"]), len(columns["name"]))
+def _receivers(receivers: Table) -> list[dict[str, Any]]:
+    """Return each receiver's pose, rms and verdict. A towed one has an offset, and no pose."""
+    blank = {
+        part: np.where(receivers["towed"], np.nan, receivers[part]) for part in stored.POSE_COLUMNS
+    }
+    columns = {**receivers, **blank}
     suffixes = "", "_solved", "_std", "_undetermined"
     pose = [part + suffix for part in stored.POSE_COLUMNS for suffix in suffixes]
-    return _plain_rows({name: columns[name] for name in ("name", *pose, "rms", "verdict")})
+    names = "name", *pose, "rms", "verdict", "towed", "offset"
+    return _plain_rows({name: columns[name] for name in names})
 
 
-def _held_back(file: h5py.File) -> list[dict[str, Any]]:
-    """Return the rms of each kind of held-back data, and by channel beside the fitted data's."""
-    held = stored.read_arrays(file["held_back"])
-    misses, fitted = residuals(held), inlier_residuals(file["data"])
-    fitted_channel = file["data/channel"].asstr()[:]
+def _held_back(file: h5py.File, data: Table) -> list[dict[str, Any]]:
+    """Return the rms of each kind of held-back data, and by channel beside the fitted `data`'s."""
+    tables = [stored.read_arrays(file.get(name, {})) for name in ("held_back", "mt_held_back")]
+    if not (held := pooled(tables)):
+        return []
+    held["line"] = np.full(len(held["std"]), "", object)
+    if tables[0]:
+        held["line"][: len(tables[0]["line"])] = tables[0]["line"]
+    misses, fitted, fitted_channel = residuals(held), inlier_residuals(data), data["channel"]
     rows = []
     for kind in dict.fromkeys(held["reason"]):
         own = held["reason"] == kind
@@ -129,7 +175,7 @@ def _held_back(file: h5py.File) -> list[dict[str, Any]]:
 
 
 def _rms(values: np.ndarray) -> float | None:
-    return number(rms_by(np.zeros(len(values), int), values, 1)[0])
+    return number(rms_of(values))
 
 
 def _plain_rows(columns: Mapping[str, np.ndarray]) -> list[dict[str, Any]]:
@@ -180,6 +226,8 @@ def job_keys(attributes: Mapping[str, Any], resolved: bool = True) -> dict[str, 
 def estimate(row: Mapping[str, Any], name: str) -> str:
     """Put one part of a receiver's pose in words, from its row of a summary."""
     factor, unit = POSE_UNITS[name]
+    if row["towed"]:
+        return "towed"
     if row[f"{name}_undetermined"]:
         return "undetermined"
     if row[f"{name}_std"] is None:

@@ -11,21 +11,30 @@ from inversion3d.formats.spreadsheet import write_table
 from inversion3d.formats.survey_table import survey_columns, value_columns
 from inversion3d.results.contents import Contents, Group
 from inversion3d.results.residuals import residuals
-from inversion3d.results.stored import AXES, POSE_COLUMNS
+from inversion3d.results.stored import AXES, POSE_COLUMNS, navigation_columns, read_run
 from inversion3d.survey.ellipses import Ellipses
 from inversion3d.survey.field_vectors import Vectors
-from inversion3d.survey.survey import Survey
+from inversion3d.survey.impedances import apparent_resistivity
+from inversion3d.survey.survey import MT_CHANNELS, Survey
 
 
 def receiver_table(run: Contents) -> Group:
-    """Return each receiver's place, pose, rms and verdict. What is undetermined is NaN."""
-    stored = run.receivers
-    columns = {"receiver": stored["name"]} | {name: stored[name] for name in AXES[::-1]}
+    """Return each receiver's place, pose, rms and verdict. What is undetermined is NaN.
+
+    A towed receiver has no one place or pose, and has its mean offset instead.
+    """
+    stored, towed = run.receivers, run.receivers["towed"]
+    columns = {"receiver": stored["name"]}
+    columns |= {name: np.where(towed, np.nan, stored[name]) for name in AXES[::-1]}
     for name in POSE_COLUMNS:
         for key in name, f"{name}_std":
-            columns[key] = np.where(stored[f"{name}_undetermined"], np.nan, stored[key])
+            columns[key] = np.where(stored[f"{name}_undetermined"] | towed, np.nan, stored[key])
         columns[f"{name}_solved"] = stored[f"{name}_solved"]
-    return columns | {"rms": run.receiver_rms, "verdict": stored["verdict"]}
+    columns |= {"rms": run.receiver_rms, "verdict": stored["verdict"]}
+    if towed.any():
+        offset = np.array([row["offset"] for row in run.summary["receivers"]], float)
+        columns |= {"towed": towed, "offset": offset}
+    return columns
 
 
 def data_table(run: Contents) -> Group:
@@ -42,9 +51,45 @@ def data_table(run: Contents) -> Group:
     return columns | {"offset": run.offset, "residual_real": real, "residual_imag": imag}
 
 
+def mt_table(mt: Group) -> Group:
+    """Return the columns of `mt_data/`, with periods, apparent resistivities, phases and residuals.
+
+    A tipper has no apparent resistivity or phase, and an amplitude alone has no phase.
+    """
+    columns = {name: values for name, values in mt.items() if name != "datum"}
+    for flag in {"outlier", "amplitude_only"} & set(columns):
+        columns[flag] = columns[flag] > 0
+    impedance = np.isin(mt["channel"], MT_CHANNELS[:4])
+    phased = impedance & ~columns.get("amplitude_only", np.zeros_like(impedance))
+    columns["period"] = 1 / mt["frequency"]
+    for kind in "", "predicted_":
+        value = mt[f"{kind}real"] + 1j * mt[f"{kind}imag"]
+        rho = np.where(impedance, apparent_resistivity(value, mt["frequency"]), np.nan)
+        columns[f"{kind}apparent_resistivity"] = rho
+        columns[f"{kind}phase"] = np.where(phased, np.angle(value, deg=True), np.nan)
+        if not kind:
+            share = mt["std"] / np.where(value == 0, np.nan, np.abs(value))
+            columns["apparent_resistivity_std"] = 2 * share * rho
+            columns["phase_std"] = np.where(phased, np.degrees(share).clip(max=180), np.nan)
+    real, imag = residuals(mt).T
+    return columns | {"residual_real": real, "residual_imag": imag}
+
+
+def _stacked(first: Group, second: Group) -> Group:
+    """Put one table's rows under another's. A column that one of them lacks is blank there."""
+    columns = {}
+    for name, values in (first | second).items():
+        blank = "" if values.dtype == object else False if values.dtype == bool else np.nan
+        parts = (each.get(name, np.full(len(each["std"]), blank)) for each in (first, second))
+        columns[name] = np.concatenate(list(parts))
+    return columns
+
+
 def outlier_table(run: Contents) -> Group:
     """Return the outliers, worst first, with the size of each one's complex residual in std."""
     columns = data_table(run)
+    if run.mt_data:
+        columns = _stacked(columns, mt_table(run.mt_data))
     size = np.hypot(columns["residual_real"], np.nan_to_num(columns["residual_imag"]))
     rows = np.flatnonzero(columns.pop("outlier"))
     rows = rows[np.argsort(-size[rows])]
@@ -58,10 +103,16 @@ def history_table(run: Contents) -> Group:
 
 
 def write_orientations(run: Path, path: Path) -> None:
-    """Write the poses in a run file as CSV. What is undetermined stays blank."""
-    table = receiver_table(Contents.read(run))
+    """Write the fixed receivers' poses in a run file as CSV. What is undetermined stays blank."""
+    contents = Contents.read(run)
+    table = {name: values[contents.fixed] for name, values in receiver_table(contents).items()}
     pose = [key for name in POSE_COLUMNS for key in (name, f"{name}_std")]
     write_table(path, {key: table[key] for key in ("receiver", *pose, "rms", "verdict")}, figures=6)
+
+
+def write_navigation(run: Path, path: Path) -> None:
+    """Write each shot's corrections in a run file as CSV. A std that is not known stays blank."""
+    write_table(path, read_run(run, navigation_columns))
 
 
 def write_outliers(run: Path, path: Path) -> None:

@@ -23,7 +23,7 @@ from inversion3d.plotting.picture import draw_run
 from inversion3d.results.checkpoint import Checkpoint, StoredRun, checkpoint_path
 from inversion3d.results.evidence import evidence
 from inversion3d.results.summary import summarise
-from inversion3d.results.tables import write_orientations, write_outliers
+from inversion3d.results.tables import write_navigation, write_orientations, write_outliers
 from inversion3d.runs.outputs import beside
 from inversion3d.runs.recorder import Departure, Recorder
 from inversion3d.runs.resuming import Earlier, checkpoint_at_last_model, new_checkpoint
@@ -116,8 +116,13 @@ def conclude(request: RunRequest, earlier: Earlier) -> Path:
     for row in summary["receivers"]:
         if row["verdict"] not in (GOOD, GIVEN):
             log.warning(f"Receiver {quoted(row['name'])}: {row['verdict']}")
-    written = [output, beside(output, "orientations")]
-    write_orientations(output, written[-1])
+    written = [output]
+    if not all(row["towed"] for row in summary["receivers"]):
+        written.append(beside(output, "orientations"))
+        write_orientations(output, written[-1])
+    if summary["navigation"]:
+        written.append(beside(output, "navigation"))
+        write_navigation(output, written[-1])
     if summary["outliers"] is not None:
         log.warning(
             "{outliers} data are outliers; with them the rms is {rms:.3f}".format(**summary)

@@ -15,6 +15,8 @@ from inversion3d.results.run_file import RunWriter
 from inversion3d.runs import lock
 from inversion3d.runs.identity import identity
 
+_OWN_TABLES = "orientations", "navigation", "outliers"  # which a run replaces with its file
+
 
 def beside(output: Path, name: str) -> Path:
     """Return the path of a table that goes with a run file."""
@@ -32,7 +34,7 @@ def check_output(request: RunRequest, overwrite: bool, tables: Sequence[str] = (
             advice = "pass --overwrite or --resume, or name another output"
             raise InputError(f"{path}: exists already; {advice}")
         check_writable(path, inputs, overwrite)
-        for other in beside(path, "orientations"), beside(path, "outliers"), checkpoint_path(path):
+        for other in *(beside(path, name) for name in _OWN_TABLES), checkpoint_path(path):
             check_writable(other, inputs, overwrite=True)
         for name in tables:
             check_writable(beside(path, name), inputs, overwrite)
@@ -48,7 +50,7 @@ def claimed(request: RunRequest, overwrite: bool, tables: Sequence[str] = ()) ->
     check_output(request, overwrite=True)
     with lock.locked(path):
         check_output(request, overwrite, tables)
-        for written in path, checkpoint_path(path), beside(path, "orientations"):
+        for written in path, checkpoint_path(path), *(beside(path, name) for name in _OWN_TABLES):
             remove_partials(written)
         yield
 
