@@ -58,7 +58,7 @@ def read_window(raster: Raster, survey: Survey, deepest: float) -> Array:
     if placing.keeps_axes:
         return grid_points(x * placing.factor, y * placing.factor, surface.depth)
     easting, northing = _axes_for(area, nodes[:, :2].reshape(*values.shape, 2))
-    depth = surface.at(*placing.to_raster(*np.meshgrid(easting, northing)))
+    depth = -surface.height_at(*placing.to_raster(*np.meshgrid(easting, northing)))
     return grid_points(easting, northing, depth)
 
 

@@ -17,6 +17,8 @@ from inversion3d.survey.grouping import groups
 _NEGLIGIBLE = 0.3  # the χ² of a usual change, below which a combination of rows is dropped
 _SKETCHED = 1499  # columns, from which the combinations are found. A prime suits any lattice.
 
+_Area = tuple[slice, slice]  # rows and columns of the lattice
+
 
 class Factors(NamedTuple):
     """All that the second round multiplies. The arrays by datum are those of the thinned data."""
@@ -55,10 +57,10 @@ class Multiplying:
     def __call__(self, factors: Factors, gather: int) -> ReceiverPart:
         own = np.flatnonzero(self.gather == gather)
         adjusted = factors.by_adjustment[own].tocoo()
-        batches = groups(self.receiver_task[own]) if len(own) else []
-        sensors = [factors.fields[self.receiver_task[own[batch[0]]]] for batch in batches]
+        batches = self._batches(own)
+        areas = [_enclosing(factors.fields, self.receiver_task[own[batch]]) for batch in batches]
         number = np.arange(factors.scale.size).reshape(factors.scale.shape)
-        nodes = [number[..., each.rows, each.columns].ravel() for each in sensors]
+        nodes = [number[..., *area].ravel() for area in areas]
         to_unknowns = [factors.to_unknowns[some] for some in nodes]
         columns = [0], adjusted.col, *(each.indices for each in to_unknowns)
         reached = np.bincount(np.concatenate(columns)) > 0
@@ -66,7 +68,7 @@ class Multiplying:
         block: Array = np.zeros((len(own), 2, len(seen)), np.float32)
         squares = np.zeros(factors.scale.size, np.float32)
         for k, batch in enumerate(batches):
-            by_node = self._by_node(factors, sensors[k], own[batch])
+            by_node = self._by_node(factors, areas[k], own[batch])
             by_node[self.phaseless[own[batch]], 1] = 0
             by_node = by_node.reshape(len(batch), 2, -1)
             squares[nodes[k]] += np.einsum("dpn,dpn->n", by_node, by_node)
@@ -82,21 +84,29 @@ class Multiplying:
         mixing = _leading(left, _sketch(block, factors.usual[seen]), self.most_rows)
         return ReceiverPart(seen, mixing @ block, mixing, following @ block, variance, squares)
 
-    def _by_node(self, factors: Factors, sensors: NodeField, rows: Array) -> Array:
+    def _batches(self, own: Array) -> list[Array]:
+        """Group some data by their sensors' field. Groups too small to fill LANES are pooled."""
+        if not len(own):
+            return []
+        field = np.unique(self.receiver_task[own], return_inverse=True)[1]
+        return groups(np.where(np.bincount(field)[field] < LANES, -1, field))
+
+    def _by_node(self, factors: Factors, area: _Area, rows: Array) -> Array:
         """Return the slopes [datum, (real, imaginary), (ln ρh, ln ρv), level, row, column] of some
-        data, on the nodes that the fields of their sensors reach."""
-        scale = factors.scale[..., sensors.rows, sensors.columns]
-        scaled = sensors.values * scale[[0, 0, 1]]
-        slopes = np.zeros((len(rows), 2, *scale.shape), np.float32)
-        for members in groups(self.source_task[rows]):
-            source = factors.fields[self.source_task[rows[members[0]]]]
-            (north, east), in_source = _shared_nodes(sensors, source)
-            products = scaled[:, None, ..., north, east] * source.values[:, :, :, *in_source]
-            products[:, :, 1] += products[:, :, 0]
-            strengths = factors.strengths[rows[members], : len(scaled), : len(source.values)]
-            values = np.tensordot(strengths, products[:, :, 1:], 2)
-            slopes[members, 0, :, :, north, east] = values.real
-            slopes[members, 1, :, :, north, east] = values.imag
+        data, on the nodes of an area that holds the fields of their sensors."""
+        slopes = np.zeros((len(rows), 2, *factors.scale[..., *area].shape), np.float32)
+        for alike in groups(self.receiver_task[rows]):
+            sensors = factors.fields[self.receiver_task[rows[alike[0]]]]
+            scaled = sensors.values * factors.scale[[0, 0, 1], :, sensors.rows, sensors.columns]
+            for members in (alike[some] for some in groups(self.source_task[rows[alike]])):
+                source = factors.fields[self.source_task[rows[members[0]]]]
+                in_sensors, in_source, in_area = _shared_nodes(sensors[:2], source[:2], area)
+                products = scaled[:, None, ..., *in_sensors] * source.values[..., *in_source]
+                products[:, :, 1] += products[:, :, 0]
+                strengths = factors.strengths[rows[members], : len(scaled), : len(source.values)]
+                values = np.tensordot(strengths, products[:, :, 1:], 2)
+                slopes[members, 0, :, :, *in_area] = values.real
+                slopes[members, 1, :, :, *in_area] = values.imag
         return slopes
 
 
@@ -128,13 +138,22 @@ def _times_sparse(
                 block[places[first + k], part] = sums[part * LANES + k :: width]
 
 
-def _shared_nodes(first: NodeField, second: NodeField) -> list[tuple[slice, ...]]:
-    """Return the rows and columns that two fields share, as indices into each."""
+def _enclosing(fields: list[NodeField], numbers: Array) -> _Area:
+    """Return the least area that holds these fields."""
+    rows, columns = (
+        slice(min(part.start for part in parts), max(part.stop for part in parts))
+        for parts in zip(*(fields[k][:2] for k in np.unique(numbers)), strict=True)
+    )
+    return rows, columns
+
+
+def _shared_nodes(*areas: _Area) -> list[tuple[slice, ...]]:
+    """Return the rows and columns that these areas share, as indices into each."""
     parts = []
-    for one, other in (first.rows, second.rows), (first.columns, second.columns):
-        start = max(one.start, other.start)
-        stop = max(start, min(one.stop, other.stop))
-        parts.append([slice(start - zero, stop - zero) for zero in (one.start, other.start)])
+    for sides in zip(*areas, strict=True):
+        start = max(side.start for side in sides)
+        stop = max(start, min(side.stop for side in sides))
+        parts.append([slice(start - side.start, stop - side.start) for side in sides])
     return list(zip(*parts, strict=True))
 
 

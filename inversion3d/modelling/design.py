@@ -32,6 +32,7 @@ _FOCUS = 4  # of the finest cells, within which foci count as one
 _UPRIGHT = 0.5  # the sine of the dip from which an electric dipole counts as vertical
 _COAST_REACH = 2  # longest offsets beyond the data, within which land matters in shallow water
 _COAST_PADDING = 2  # times the usual, since fields reach far through the air and resistive land
+_DEEPEST_HELD = 2.5  # times the accuracy's `depth_held`, however deep the grid is
 _SIDES = np.array([-1, 1])
 
 
@@ -124,7 +125,8 @@ class MeshDesign:
         """Return the depth down to which the mesh must feel any change of the rock."""
         rock = self.earth.rock
         base = 0.0 if isinstance(rock, Layers) else float(rock.grid.depth[-1])
-        return max(base, float(self.floors.max()) + self.accuracy.depth_held * self.longest)
+        held = self.accuracy.depth_held * self.longest
+        return float(np.clip(base, *self.floors.max() + np.array([1, _DEEPEST_HELD]) * held))
 
     @property
     def _largest(self) -> float:

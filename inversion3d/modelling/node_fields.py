@@ -12,7 +12,7 @@ from scipy.constants import mu_0
 
 from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice
-from inversion3d.earth.model import Earth, overlap
+from inversion3d.earth.model import Earth, ResistivityModel, overlap
 from inversion3d.modelling.accuracy import STEPS, Accuracy
 from inversion3d.modelling.design import MeshDesign
 from inversion3d.modelling.dipoles import Dipoles, stencils
@@ -39,6 +39,9 @@ _COARSE = Accuracy(
 _COARSE_MT = replace(
     _COARSE, per_water_skin_depth=2.5, per_rock_skin_depth=3, depth_growth=0.15, tolerance=5e-3
 )
+# A wide cell spreads a resistor's leaks over its sound parts, where Jz would so be far too large.
+# It is multiplied by this power of the cell's ρv over the node's. 1 would keep Ez even across it.
+_SMEARING = 0.75
 _NO_SHIFT = np.zeros((1, 2))
 
 
@@ -49,6 +52,14 @@ class NodeField(NamedTuple):
     columns: slice
     values: Array  # [dipole, (Ex, Ey, Jz), level, row, column]; all three are smooth in depth
     level_h: Array  # of plane waves: [site, wave, (north, east)]
+
+
+class _VerticalResistivity(NamedTuple):
+    """ρv in a mesh's layers, as [1, y or row, z, x or column]."""
+
+    on_mesh: Array
+    rock: Array  # in the lattice's columns, without the sea
+    rock_on_mesh: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,33 +134,57 @@ class FieldTask:
             if plane:
                 level_h.append(poles.read(solved).reshape(-1, 6)[:, 3:5] / mu_0)
         at_sites = np.stack(level_h, axis=1) if plane else np.empty(0)
-        rho_v = 1 / regridding.values[2:]
-        return [
-            NodeField(*self._on_nodes(fields, rho_v, lattice, shift), at_sites)
-            for shift in self.shifts
-        ]
-
-    def _on_nodes(
-        self, fields: Array, rho_v: Array, lattice: Lattice, shift: Array
-    ) -> tuple[slice, slice, Array]:
-        """Return the rows and the columns that the shifted mesh reaches, and the fields on them."""
-        edges = lattice.edges[1] - shift[1], lattice.edges[2] - shift[0]
         rows, columns = (
-            slice(np.searchsorted(ends[1:-1], low), np.searchsorted(ends[1:-1], high) + 1)
-            for ends, (low, high) in zip(edges, self.reach[::-1], strict=True)
+            slice(np.searchsorted(edges[1:-1], low), np.searchsorted(edges[1:-1], high) + 1)
+            for edges, (low, high) in zip(lattice.edges[1:], self.reach[::-1], strict=True)
         )
-        shares = [
-            (
-                self._shares(edges[0], self.mesh.y, c == 1)[rows],
-                self._shares(edges[1], self.mesh.x, c == 0)[columns],
-            )
+        on_mesh = 1 / regridding.values[2:].astype(np.float32)
+        rho_v = _VerticalResistivity(on_mesh, *self._rock_rho_v(earth, lattice))
+        nodes = lattice, rows, columns
+        values = [
+            self._at_burials(self._means(fields[:, c], c, rho_v, *nodes), c, *nodes)
             for c in range(3)
         ]
-        means = [_sideways(fields[:, c], *shares[c]) for c in range(3)]
-        # Current leaks round a resistor's edge. Weighting by ρv keeps that out of the mean of Jz.
-        means[2] /= _sideways(rho_v, *(part / part.sum(axis=1)[:, None] for part in shares[2]))
-        values = [self._at_burials(means[c], c, lattice, rows, columns) for c in range(3)]
-        return rows, columns, np.stack(values, axis=1)
+        by_shift = np.split(np.stack(values, axis=1), len(self.shifts))
+        return [NodeField(rows, columns, part, at_sites) for part in by_shift]
+
+    def _rock_rho_v(self, earth: Earth, lattice: Lattice) -> tuple[Array, Array]:
+        """Return the rock's ρv in the mesh's layers: in the lattice's columns, and in its own."""
+        assert isinstance(earth.rock, ResistivityModel)
+        mesh, columns = self.mesh, earth.rock.rho_v[:, lattice.rows[:, None], lattice.columns]
+        depths = -mesh.z.nodes[mesh.window.start : mesh.window.stop]
+        down = overlap(np.r_[depths, depths[-1] - 1], earth.rock.grid.depth)
+        own = np.tensordot(down, columns, 1).swapaxes(0, 1)[None].astype(np.float32, "C")
+        ends = _slot_ends(mesh.y, False), _slot_ends(mesh.x, False)
+        return own, 1 / _sideways(1 / own, *map(overlap, ends, lattice.edges[1:]))
+
+    def _means(
+        self,
+        values: Array,
+        component: int,
+        rho_v: _VerticalResistivity,
+        lattice: Lattice,
+        rows: slice,
+        columns: slice,
+    ) -> Array:
+        """Average one component [dipole, y, z, x] over the lattice's columns, and make Jz of Ez.
+
+        The result is [shift × dipole, row, z, column].
+        """
+        north, east = lattice.edges[1][rows.start : rows.stop + 1], lattice.edges[2]
+        east, means = east[columns.start : columns.stop + 1], []
+        for x, y in self.shifts:
+            shares = (
+                self._shares(north - y, self.mesh.y, component == 1),
+                self._shares(east - x, self.mesh.x, component == 0),
+            )
+            means.append(_sideways(values, *shares))
+            if component == 2:
+                # Current leaks round a resistor's edge. Weighting by ρv keeps that out of the mean.
+                weights = [part / part.sum(axis=1)[:, None] for part in shares]
+                smeared = _sideways(rho_v.rock_on_mesh, *weights) / rho_v.rock[:, rows, :, columns]
+                means[-1] *= smeared**_SMEARING / _sideways(rho_v.on_mesh, *weights)
+        return np.concatenate(means)
 
     def _shares(self, edges: Array, axis: Axis, on_cells: bool) -> Array:
         """Return the weights [node, slot] of the means along one axis, over a lattice's edges.

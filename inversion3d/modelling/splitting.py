@@ -14,12 +14,13 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.earth.frame import Frame, frame_along
 from inversion3d.earth.model import Earth, Layers
+from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.accuracy import Accuracy
 from inversion3d.modelling.design import MeshDesign
 from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.engines import LAYERED
 from inversion3d.modelling.plane_waves import plane_wave_tasks
-from inversion3d.modelling.proximity import cut, is_near, is_too_long, pieces_of
+from inversion3d.modelling.proximity import cut, is_near, is_too_long, pieces_of, slope_around
 from inversion3d.modelling.task import Engine, Task, Terms
 from inversion3d.modelling.towing import towed_wirings
 from inversion3d.modelling.wiring import (
@@ -34,12 +35,13 @@ from inversion3d.survey import tow_errors
 from inversion3d.survey.grouping import groups
 from inversion3d.survey.response import is_calibrated
 from inversion3d.survey.rotation import ANGLES, TILTS, receiver_axes
-from inversion3d.survey.survey import Sources, Survey
+from inversion3d.survey.survey import CHANNELS, Sources, Survey
 from inversion3d.survey.tow_errors import TowErrors
 
 # The sensors are the poles until they outnumber the sources by this factor. Meshes are finest at
 # their poles, and the seabed under a receiver needs that most.
 _RECEIVER_PREFERENCE = 2
+_STEEP_FOR_EZ, _SLOPE_SPAN = 0.02, 500.0  # a slope, and the metres over which it is taken
 _MOST_UNCERTAIN = 0.5  # A datum with a larger std, as a share of its size, gets no more slack.
 
 
@@ -81,13 +83,16 @@ def _sensors(survey: Survey, pose: Array, frame: Frame) -> tuple[Dipoles, Array]
 
 
 def _group_rows(
-    survey: Survey, wire_of: Array, sensors_of: Array, near: Array
+    survey: Survey, wire_of: Array, sensors_of: Array, exacting: Array
 ) -> Iterator[tuple[Array, bool]]:
-    """Yield the rows of each task, and whether it is reciprocal: its poles are the sensors."""
+    """Yield the rows of each task, and whether it is reciprocal: its poles are the sensors.
+
+    They always are for the `exacting` rows.
+    """
     for rows in groups(survey.data.frequency):
         sensor_count = len(np.setdiff1d(sensors_of[rows], -1))
         few_sensors = sensor_count <= _RECEIVER_PREFERENCE * len(np.unique(wire_of[rows]))
-        reciprocal = few_sensors | near[rows]
+        reciprocal = few_sensors | exacting[rows]
         pole = np.where(reciprocal, survey.data.receiver[rows], wire_of[rows])
         for group in groups(reciprocal, pole):
             yield rows[group], bool(reciprocal[group[0]])
@@ -126,7 +131,19 @@ def _with_variants(source: Sources, navigated: Array) -> tuple[Sources, Array, A
     return sources, np.r_[row, moved, moved], np.concatenate(weights)
 
 
-def _fixed_wirings(survey: Survey, pose: Array, frame: Frame, navigated: Array) -> Iterator[Wiring]:
+def _ez_on_slopes(survey: Survey, seabed: Seabed) -> Array:
+    """Mark the data of Ez on a sloping seabed, which only a mesh that is finest there resolves."""
+    rows = survey.data.channel == CHANNELS.index("Ez")
+    sloping, receivers = np.zeros(len(survey.receivers), bool), survey.receivers
+    for k in np.unique(survey.data.receiver[rows]):
+        place = np.array([receivers.easting[k], receivers.northing[k]])
+        sloping[k] = slope_around(seabed, place, _SLOPE_SPAN) > _STEEP_FOR_EZ
+    return rows & sloping[survey.data.receiver]
+
+
+def _fixed_wirings(
+    survey: Survey, pose: Array, frame: Frame, seabed: Seabed, navigated: Array
+) -> Iterator[Wiring]:
     """Yield the wiring of every task for the receivers that stay in one place.
 
     `navigated` marks the rows whose sources' azimuths and dips are unknowns.
@@ -136,7 +153,8 @@ def _fixed_wirings(survey: Survey, pose: Array, frame: Frame, navigated: Array) 
     sensors, sensors_of = _sensors(survey, pose, frame)
     pairs = receiver_places(survey), wires[wire_of], data.frequency
     near = is_near(*pairs)
-    for rows, reciprocal in _group_rows(survey, wire_of, sensors_of, near | is_too_long(*pairs)):
+    exacting = near | is_too_long(*pairs) | _ez_on_slopes(survey, seabed)
+    for rows, reciprocal in _group_rows(survey, wire_of, sensors_of, exacting):
         own, source_of = wires, wire_of[rows]
         row_of, weights = np.arange(len(rows)), np.ones((len(rows), 1))
         if navigated[rows].any():
@@ -189,7 +207,7 @@ def plan_tasks(
         navigated = np.zeros(len(fixed), bool)
         if navigation and navigation.std[tow_errors.AZIMUTH :].any():
             navigated = navigation.covers(part)
-        found = _fixed_wirings(part, pose, frame, navigated)
+        found = _fixed_wirings(part, pose, frame, earth.seabed, navigated)
         wirings += [wiring._replace(rows=fixed[wiring.rows]) for wiring in found]
 
     earth = earth.seen_from(frame)

@@ -25,7 +25,7 @@ from inversion3d.survey.survey import Sources, Survey
 from inversion3d.survey.towlines import line_numbers
 
 _SPAN = 8  # An array's longest offset over this counts as its shortest, if that is more.
-_STRETCH, _SHORTEST_STRETCH = 3.6, 0.25  # in shortest offsets at `standard`; as a share of that
+_STRETCH, _SHORTEST_STRETCH = 1.6, 0.4  # in shortest offsets at `standard`; as a share of that
 _STANDARD_GROWTH = 0.18  # Stretches shrink as cells do, from one level of accuracy to the next.
 _RELIEF = 0.05  # times the growth: the share of the water's depth that the interpolation may miss
 _FAR_HEAVE = 0.15  # in skin depths or offsets: a change in depth that is no longer linear

@@ -46,8 +46,12 @@ def read_points(job: Job, key: str, survey: Survey, name: str | None = None) -> 
 
 
 def surface_through(points: Array, survey: Survey) -> Seabed:
-    """Grid points [point, (easting, northing, depth)] over the survey and an offset beyond it."""
-    return seabed.from_points(points, survey.bounds + np.array([-1, 1]) * survey.reach)
+    """Grid points [point, (easting, northing, depth)] over the survey and its reach.
+
+    A coast matters from twice as far.
+    """
+    reach = survey.reach * (2 if (points[:, 2] < 0).any() else 1)
+    return seabed.from_points(points, survey.bounds + np.array([-1, 1]) * reach)
 
 
 def read_seabed(job: Job, survey: Survey) -> Seabed:

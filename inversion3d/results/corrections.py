@@ -39,7 +39,7 @@ def navigation_summary(navigation: Mapping[str, np.ndarray]) -> dict[str, dict] 
 
 
 def sea_summary(attributes: Mapping[str, Any]) -> dict[str, float | None] | None:
-    """Return a solved sea's resistivity at its top with its std, and the factor on the given one."""
+    """Return a solved sea's resistivity at its top, with its std and its factor on the given."""
     if "sea_rho" not in attributes:
         return None
     rho, std, factor = (float(attributes[f"sea_{name}"]) for name in ("rho", "rho_std", "factor"))
