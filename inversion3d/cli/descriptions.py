@@ -37,7 +37,27 @@ def _with_reason(state: str | None, reason: str | None) -> str:
 
 
 def describe_receivers(receivers: list[dict[str, Any]]) -> str:
-    """Return a table of the receivers' orientations, clocks, fits and verdicts."""
+    """Return a table of the fixed receivers' poses, fits and verdicts, and one of towed ones."""
+    fixed, towed = ([row for row in receivers if row["towed"] == kind] for kind in (False, True))
+    tables = [_describe_poses(fixed)] if fixed else []
+    if towed:
+        rows = ([row["name"], f"{row['offset']:.0f} m", _rms(row["rms"])] for row in towed)
+        tables.append(table_text(["Towed receiver", "Offset", "rms"], rows))
+    return "\n\n".join(tables)
+
+
+def _describe_navigation(navigation: dict[str, Any]) -> str:
+    """Tabulate the corrections that were solved for along the tows."""
+    from inversion3d.results.corrections import CORRECTIONS, correction_figures
+
+    rows = (
+        [CORRECTIONS[kind][0], *correction_figures(kind, row).values()]
+        for kind, row in navigation.items()
+    )
+    return table_text(["Correction to the", "Mean", "Least", "Greatest", "Typical std"], rows)
+
+
+def _describe_poses(receivers: list[dict[str, Any]]) -> str:
     from inversion3d.results.summary import estimate, parts_shown
 
     parts = parts_shown(receivers)
@@ -64,6 +84,7 @@ def _describe_channels(channels: list[dict[str, Any]]) -> str:
 def describe_run(summary: dict[str, Any]) -> str:
     """Return a run's summary in words: its fit, data, model, receivers and channels."""
     from inversion3d.results.anomalies import appraisal_in_words
+    from inversion3d.results.corrections import sea_in_words
     from inversion3d.results.evidence import evidence_of_fit
 
     status = _with_reason(summary["status"], summary["stop_reason"])
@@ -76,6 +97,9 @@ def describe_run(summary: dict[str, Any]) -> str:
         lines.append("          {inlier_rms:.3f} without {outliers:,} outliers".format(**summary))
     lines += [f"          {sentence}" for sentence in evidence_of_fit(summary)]
     lines.append(f"Data:     {summary['data']:,} used")
+    if mt := summary["mt_data"]:
+        csem = summary["data"] - mt
+        lines[-1] += f" ({csem:,} CSEM, {mt:,} MT)" if csem else " (all MT)"
     if summary["left_out"]:
         counts = (f"{count:,} {why}" for why, count in summary["left_out"].items())
         lines[-1] += "; left out: " + "; ".join(counts)
@@ -87,9 +111,13 @@ def describe_run(summary: dict[str, Any]) -> str:
         "          greatest ρv " + _POINT.format(**model["rho_v_peak"]),
     ]
     lines += [words.format(**summary[key]) for key, words in _PEAKS.items() if summary.get(key)]
+    if summary["sea"]:
+        lines.append(f"Sea:      {sea_in_words(summary['sea'])}")
     for k, sentence in enumerate(appraisal_in_words(summary)):
         lines.append(f"{'' if k else 'Found:':10}{sentence}")
     parts = ["\n".join(map(printable, lines)), describe_receivers(summary["receivers"])]
+    if summary["navigation"]:
+        parts.append(_describe_navigation(summary["navigation"]))
     if summary["channels"]:
         parts.append(_describe_channels(summary["channels"]))
     return "\n\n".join(parts)
@@ -131,7 +159,8 @@ def _describe_receiver_changes(receivers: list[dict[str, Any]]) -> str:
         for part in parts:
             factor, unit = POSE_UNITS[part]
             change = row[f"{part}_change"]
-            cells.append("unknown" if change is None else f"{factor * change:+.2f}{unit}")
+            lacking = "towed" if row["towed"] else "unknown"
+            cells.append(lacking if change is None else f"{factor * change:+.2f}{unit}")
         verdicts = dict.fromkeys(verdict or "absent" for verdict in row["verdict"])
         fits = (_rms(rms) or "none" for rms in row["rms"])
         rows.append([*cells, " → ".join(fits), " → ".join(verdicts)])

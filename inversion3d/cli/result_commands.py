@@ -51,8 +51,10 @@ def export(**keywords: Any) -> None:
     .nc             CF netCDF
     .sgy .segy      SEG-Y in depth: rho_v, or --what rho_h, ratio, image, …;
                     --spacing is between its traces, and between its samples
-    .csv            data, or --what receivers, history, model, …
+    .csv            data, or --what mt_data, receivers, navigation, model, …
     .png .svg .pdf  a figure: --what rho_v, misfit, convergence, …; a PDF holds all
+    .emdata .dat    the predicted MT data, for MARE2DEM or ModEM
+    .edi            the same, as a folder with an EDI file for each site
     """
     if launch.is_first_rank():
         with terminal_progress():

@@ -3,22 +3,22 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 
-from inversion3d.arrays import Array
 from inversion3d.errors import InputError
-from inversion3d.plotting import fit_panels, model_panels, profiles, style
-from inversion3d.plotting.curves import KEYS, Curves, field_unit
-from inversion3d.plotting.misfits import MISFIT_COLOURS, Misfits
+from inversion3d.plotting import fit_panels, model_panels, mt_panels, profiles, style, tow_panels
+from inversion3d.plotting.data_figures import data_figure, pseudosection_figure, tow_figure
+from inversion3d.plotting.misfits import MISFIT_COLOURS, Misfits, misfit_map_title
 from inversion3d.plotting.picture import overview
-from inversion3d.plotting.pseudosections import AMPLITUDE_LABEL, pseudosections
-from inversion3d.plotting.quantities import CHANGE_COLOURS, MAPS, QUANTITIES, Limits
+from inversion3d.plotting.pseudosections import pseudosections
+from inversion3d.plotting.quantities import MAPS, QUANTITIES, Limits
 from inversion3d.plotting.scene import Scene
 from inversion3d.plotting.style import KM, Figure, draw_colour_bar, new_figure, short
+from inversion3d.plotting.tow_profiles import tow_profiles
 from inversion3d.results.stored import AXES
 from inversion3d.results.summary import parts_shown
 
@@ -34,11 +34,16 @@ def figures_of(scene: Scene) -> dict[str, Maker]:
         **{name: partial(_map, name) for name in scene.maps},
         "profile": _profile if run.appraised else None,
         "layers": _layers if run.layers else None,
-        "data": _data,
+        "deep": _deep if scene.deep else None,
+        "data": data_figure if run.has_csem else None,
+        "tow": tow_figure if run.towed.any() else None,
+        "sounding": mt_panels.sounding_figure if run.mt_data else None,
         "misfit": _misfit if run.observed else None,
-        "pseudosection": _pseudosection if pseudosections(scene) else None,
+        "mt_misfit": mt_panels.mt_misfit_figure if run.summary["mt_rms"] is not None else None,
+        "pseudosection": pseudosection_figure if pseudosections(scene) else None,
         "convergence": _convergence if run.summary["iterations"] else None,
-        "orientations": _orientations,
+        "orientations": _orientations if len(run.fixed) else None,
+        "navigation": tow_panels.navigation_figure if run.summary["navigation"] else None,
     }
     return {name: partial(_finished, make, scene) for name, make in makers.items() if make}
 
@@ -69,22 +74,6 @@ def _cell(scene: Scene, axis: str, position: float) -> int:
     return int(scene.cell(axis, position))
 
 
-def _matching(scene: Scene, rows: list[dict], wanted: dict[str, Any], rtol: float) -> list[int]:
-    """Return the numbers of the rows, of curves or pseudosections, that have the wanted values.
-
-    None stands for any value, and a frequency need only be right to the relative tolerance.
-    """
-    numbers = list(range(len(rows)))
-    for key, value in wanted.items():
-        if value is not None:
-            known = list(dict.fromkeys(rows[k][key] for k in numbers))
-            if key == "frequency":
-                value = next((f for f in known if np.isclose(f, value, rtol, atol=0)), value)
-            scene.run.require(key, value, known)
-            numbers = [k for k in numbers if rows[k][key] == value]
-    return numbers
-
-
 def _volume(
     name: str,
     scene: Scene,
@@ -94,8 +83,10 @@ def _volume(
     easting: float | None = None,
     line: str | None = None,
     limits: Limits | None = None,
+    deep: bool = False,
 ) -> Figure:
     """Draw one cut if one place is given, or else three, by default through the best resistor."""
+    scene = (deep and scene.deep) or scene
     places = {"depth": depth, "northing": northing, "easting": easting}
     cells = {axis: _cell(scene, axis, x) for axis, x in places.items() if x is not None}
     limits = limits or scene.limits(name)
@@ -125,6 +116,11 @@ def _volume(
     return figure
 
 
+def _deep(scene: Scene) -> Figure:
+    """Draw ρh as deep as the MT data reach: along the survey's line, or else on three cuts."""
+    return _volume("rho_h", scene, line=scene.line.name if scene.line else None, deep=True)
+
+
 def _map(name: str, scene: Scene) -> Figure:
     figure = _map_figure(scene)
     values, limits = scene.shown_map(name)
@@ -151,88 +147,21 @@ def _layers(scene: Scene) -> Figure:
     return figure
 
 
-def _data(
-    scene: Scene,
-    *,
-    receiver: str | None = None,
-    line: str | None = None,
-    frequency: float | None = None,
-    channel: str | None = None,
-) -> Figure:
-    """Draw the curves of one receiver, line and channel, at one frequency or at all of them.
-
-    What is not given is taken from the first receiver's strongest curve.
-    """
-    curves = Curves.of(scene.run)
-    wanted = {"receiver": receiver, "line": line, "frequency": frequency, "channel": channel}
-    names = curves.names()
-    best = names[curves.strongest(_matching(scene, names, wanted, rtol=1e-3))]
-    figure = new_figure(8, 7.5)
-    heights = [5, 4, 2] if scene.run.observed else [5, 4]
-    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    for number in _matching(scene, names, best | {"frequency": frequency}, rtol=1e-3):
-        colour = f"C{curves.keys[number, KEYS.index('frequency')]}"
-        _draw_curve(panels, curves.curve(number), colour, f"{names[number]['frequency']:g} Hz")
-    title = _with_line(f"Receiver {short(best['receiver'], 30)}", best["line"])
-    panels[0].set_title(title, parse_math=False)
-    panels[0].set_ylabel(f"Amplitude of {best['channel']} ({field_unit(best['channel'])})")
-    panels[0].legend(frameon=False)
-    panels[1].set_ylabel("Phase (°)")
-    if not np.isfinite(panels[1].dataLim.intervaly).all():
-        panels[1].set(ylabel="No phase", yticks=[])
-    panels[-1].set_xlabel("Offset (km)")
-    figure.align_ylabels()
-    return figure
-
-
-def _with_line(title: str, line: str) -> str:
-    return f"{title}, line {short(line, 30)}" if line else title
-
-
-def _draw_curve(panels: Array, points: dict[str, Array], colour: str, label: str) -> None:
-    """Draw predictions as lines, and observations as points if there is a panel for residuals."""
-    km, outlier, joined = KM * points["offset"], points["outlier"], points["joined"]
-    observed = len(panels) > 2
-    phase_std = np.degrees(points["std"] / points["amplitude"]).clip(max=180)
-    panels[0].set_yscale("log")
-    for axes, name, std in (panels[0], "amplitude", points["std"]), (panels[1], "phase", phase_std):
-        predicted = points[f"predicted_{name}"]
-        broken = (np.insert(values, np.flatnonzero(~joined), np.nan) for values in (km, predicted))
-        axes.plot(*broken, color=colour, linewidth=1.1, label=label)
-        drawn = joined & np.isfinite(predicted + np.roll(predicted, 1))
-        alone = ~drawn & ~np.append(drawn[1:], False)
-        axes.plot(km[alone], predicted[alone], "_", color=colour)
-        if observed:
-            axes.errorbar(km, points[name], std, fmt="o", color=colour, ms=3, elinewidth=0.6)
-            axes.plot(km[outlier], points[name][outlier], "kx", zorder=3)
-    if observed:
-        for name, marker in ("real_residual", "o"), ("imag_residual", "d"):
-            panels[2].plot(km[~outlier], points[name][~outlier], marker, color=colour, ms=2.5)
-        panels[2].axhline(0, color="0.7", linewidth=0.6, zorder=0)
-        panels[2].set_ylabel("Residual (std)")
-
-
 def _misfit(scene: Scene) -> Figure:
-    """Draw the rms by receiver, the rms by frequency and offset, and the residuals' histogram."""
+    """Draw the rms on a map, the rms by frequency and offset, and the residuals' histogram.
+
+    MT alone has no offsets, and gets the rms by site and period.
+    """
     misfits = Misfits.of(scene.run)
     scale = ScalarMappable(Normalize(*misfits.limits), MISFIT_COLOURS)
     figure = new_figure(13, 6)
     plan, bins, histogram = figure.subplot_mosaic([["map", "bins"], ["map", "histogram"]]).values()
 
-    model_panels.draw_survey(plan, scene)
-    east, north = KM * scene.places.T
-    colours = scale.to_rgba(scene.run.receiver_rms)
-    plan.scatter(east, north, s=90, c=colours, edgecolors="k", linewidths=0.6, zorder=3)
-    plan.set_title("By receiver")
-    draw_colour_bar([plan], scale, "rms")
-
-    rows = np.arange(len(misfits.frequencies) + 1)
-    step = math.ceil(len(misfits.frequencies) / 10)
-    edges = KM * misfits.offset_edges, rows - 0.5
-    bins.pcolormesh(*edges, misfits.by_offset, **style.painted(scale))
-    bins.set_yticks(rows[:-1:step], [f"{f:.4g}" for f in misfits.frequencies[::step]])
-    bins.set(xlabel="Offset (km)", ylabel="Frequency (Hz)", title="By frequency and offset")
-
+    _draw_misfit_map(plan, scene, scale)
+    if scene.run.has_csem:
+        _draw_by_offset(bins, misfits, scale)
+    else:
+        mt_panels.draw_by_site_and_period(bins, scene, scale)
     histogram.stairs(misfits.counts, misfits.residual_edges, fill=True, color="#7fa6cc")
     histogram.plot(*misfits.expected(), "k", linewidth=1, label="pure noise")
     histogram.set(xlabel="Residual (std)", ylabel="Count")
@@ -240,29 +169,24 @@ def _misfit(scene: Scene) -> Figure:
     return figure
 
 
-def _pseudosection(
-    scene: Scene,
-    *,
-    line: str | None = None,
-    field: str | None = None,
-    frequency: float | None = None,
-) -> Figure:
-    """Draw amplitudes and misfits, by default of the first line, E, and the lowest frequency."""
-    wanted = {"line": line, "field": field, "frequency": frequency}
-    sections = pseudosections(scene)
-    section = sections[_matching(scene, list(map(vars, sections)), wanted, rtol=1e-2)[0]]
-    amplitudes = ScalarMappable(LogNorm(1 / section.contrast, section.contrast), CHANGE_COLOURS)
-    misfits = ScalarMappable(Normalize(0, Misfits.of(scene.run).limits[1]), MISFIT_COLOURS)
-    panels = (section.amplitude, amplitudes, AMPLITUDE_LABEL), (section.rms, misfits, "rms")
-    figure = new_figure(13, 6)
-    for axes, (values, scale, label) in zip(figure.subplots(1, 2), panels, strict=True):
-        colours = scale.to_rgba(values)
-        axes.scatter(KM * section.midpoint, KM * section.offset, s=28, c=colours, marker="s", lw=0)
-        axes.set(xlabel=f"{section.axis} (km)", ylabel="Offset (km)", facecolor="#e9edf2")
-        draw_colour_bar([axes], scale, label)
-    title = _with_line(f"{section.field} at {section.frequency:.3g} Hz", section.line)
-    figure.suptitle(title, parse_math=False)
-    return figure
+def _draw_misfit_map(axes: Axes, scene: Scene, scale: ScalarMappable) -> None:
+    """Colour each fixed receiver by its rms, and each shot by that of its towed data."""
+    model_panels.draw_survey(axes, scene)
+    for tow in tow_profiles(scene):
+        axes.scatter(*KM * tow.places.T, s=24, c=scale.to_rgba(tow.rms), linewidths=0, zorder=2.5)
+    colours = scale.to_rgba(scene.run.receiver_rms[scene.run.fixed])
+    axes.scatter(*KM * scene.places.T, s=90, c=colours, edgecolors="k", linewidths=0.6, zorder=3)
+    axes.set_title(misfit_map_title(scene.run))
+    draw_colour_bar([axes], scale, "rms")
+
+
+def _draw_by_offset(axes: Axes, misfits: Misfits, scale: ScalarMappable) -> None:
+    rows = np.arange(len(misfits.frequencies) + 1)
+    step = math.ceil(len(misfits.frequencies) / 10)
+    edges = KM * misfits.offset_edges, rows - 0.5
+    axes.pcolormesh(*edges, misfits.by_offset, **style.painted(scale))
+    axes.set_yticks(rows[:-1:step], [f"{f:.4g}" for f in misfits.frequencies[::step]])
+    axes.set(xlabel="Offset (km)", ylabel="Frequency (Hz)", title="By frequency and offset")
 
 
 def _convergence(scene: Scene) -> Figure:

@@ -17,9 +17,16 @@ _USUAL_RMS = 0.7, 2.5  # in targets: the least that the colours span
 _LEAST_REACH = 5.0  # of the histogram, in std
 
 
+def misfit_map_title(run: Contents) -> str:
+    """Say what a map of the misfit shows. Towed data are shown at their shots."""
+    if not run.towed.any():
+        return "By receiver"
+    return "By fixed receiver, and by shot of a tow" if len(run.fixed) else "By shot"
+
+
 @dataclass(frozen=True, eq=False)
 class Misfits:
-    """The rms of a run's data in bins, and the histogram of their residuals."""
+    """The rms of a run's CSEM data in bins, and the histogram of all its residuals."""
 
     frequencies: Array  # Hz
     by_frequency: Array
@@ -34,16 +41,20 @@ class Misfits:
         """Bin the residuals of a run whose data have values."""
         values = inlier_residuals(run.data)
         frequencies, frequency = np.unique(run.data["frequency"], return_inverse=True)
-        offsets = run.offset.min(), max(run.offset.max(), run.offset.min() + 100)
+        least, greatest = (run.offset.min(), run.offset.max()) if run.has_csem else (0, 0)
+        offsets = least, max(greatest, least + 100)
         edges = np.array(MaxNLocator(_OFFSET_BINS, steps=[1, 2, 2.5, 5, 10]).tick_values(*offsets))
         shape = len(frequencies), len(edges) - 1
         cell = frequency * shape[1] + np.searchsorted(edges[1:-1], run.offset, side="right")
         by_offset = rms_by(cell, values, shape[0] * shape[1]).reshape(shape)
-        finite = values[np.isfinite(values)]
+        every = inlier_residuals(run.all_data)
+        finite = every[np.isfinite(every)]
         reach = max(float(np.ceil(np.quantile(np.abs(finite), 0.99))), _LEAST_REACH)
         counts, bins = np.histogram(finite.clip(-reach, reach), _RESIDUAL_BINS, (-reach, reach))
         usual = np.multiply(_USUAL_RMS, run.summary["target_rms"])
-        spanned = [*usual, *run.receiver_rms, *np.nanquantile(by_offset, [0.05, 0.95])]
+        spanned = [*usual, *run.receiver_rms]
+        if np.isfinite(by_offset).any():
+            spanned += list(np.nanquantile(by_offset, [0.05, 0.95]))
         limits = float(np.nanmin(spanned)), float(np.nanmax(spanned))
         by_frequency = rms_by(frequency, values, shape[0])
         return cls(frequencies, by_frequency, edges, by_offset, bins, counts, limits)

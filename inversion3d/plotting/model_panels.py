@@ -6,13 +6,16 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Colormap, LinearSegmentedColormap, LogNorm, Normalize, to_rgba
+from matplotlib.figure import SubFigure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from inversion3d.arrays import Array
 from inversion3d.plotting.quantities import QUANTITIES, Limits, Quantity
 from inversion3d.plotting.scene import SEA, VEIL, VEIL_OPACITY, Cut, Scene
+from inversion3d.plotting.shores import COAST, LAND
 from inversion3d.plotting.style import KM, draw_colour_bar, painted, plain_log_ticks, short
 from inversion3d.plotting.tracks import Towline
 
@@ -70,8 +73,21 @@ def _annotate(axes: Axes, text: str, place: tuple[float, float], **style: Any) -
     axes.annotate(text, place, textcoords="offset points", fontsize=8, path_effects=_HALO, **style)
 
 
+def _draw_shore(axes: Axes, scene: Scene) -> None:
+    """Draw any coast, and tint and name the land. A map of values hides the tint."""
+    if (shore := scene.shore) is None:
+        return
+    axes.add_collection(PolyCollection(list(KM * shore.land), color=LAND, zorder=0.5))
+    coast = LineCollection(list(KM * shore.coast), color=COAST, lw=1.8, capstyle="projecting")
+    axes.add_collection(coast)
+    if (place := shore.middle(scene.view)) is not None:
+        style = {"ha": "center", "va": "center", "color": COAST, "xytext": (0, 0), "rotation": 90}
+        _annotate(axes, "Land", tuple(KM * place), **style)
+
+
 def draw_survey(axes: Axes, scene: Scene, named: bool = True) -> None:
-    """Draw a map's frame and towlines, and the receivers' names if asked and there is room."""
+    """Draw a map's frame, coast and towlines, and the receivers' names if asked and they fit."""
+    _draw_shore(axes, scene)
     for line in scene.towlines:
         style, halo = ("-", _HALO) if line.straight else (".", [])
         axes.plot(*KM * line.points.T, style, color="0.2", lw=0.6, ms=1.5, path_effects=halo)
@@ -114,6 +130,9 @@ def draw_section(axes: Axes, scene: Scene, name: str, cut: Cut, scale: ScalarMap
     floor = np.interp(along, middles, scene.model["seabed"][cut.rows, cut.columns])
     axes.fill_between(KM * along, 0, KM * floor, color=SEA, linewidth=0, zorder=1.5)
     axes.plot(KM * along, KM * floor, "k", linewidth=1)
+    if scene.shore:
+        dry = np.where(scene.model["seabed"][cut.rows, cut.columns] <= 0, 0, np.nan).repeat(2)
+        axes.plot(KM * cut.edges.repeat(2)[1:-1], dry, color=COAST, lw=7, solid_capstyle="butt")
     if scene.run.appraised:
         reach = np.interp(
             along, middles, scene.maps["depth_of_investigation"][cut.rows, cut.columns]
@@ -145,18 +164,24 @@ def draw_volume(
     _draw_key(list(panels.values()), scene, scale, QUANTITIES[name].label)
 
 
-def draw_line_sections(panels: dict[str, Axes], scene: Scene, line: Towline) -> None:
-    """Draw a section along a towline of each volume that is named, on the first one's scale."""
-    first = next(iter(panels))
+def draw_line_sections(figure: SubFigure, shown: list[tuple[Scene, str]], line: Towline) -> None:
+    """Draw sections along a line, each of a scene's named volume, on the first one's scale."""
+    scene, first = shown[0]
     scale = colour_scale(scene.quantity(first), scene.limits(first))
-    cut = scene.cut_along(line)
-    for name, axes in panels.items():
-        draw_section(axes, scene, name, cut, scale)
+    alike = all(each is scene for each, _ in shown)
+    panels = list(figure.subplots(len(shown), sharex=alike, squeeze=False)[:, 0])
+    for axes, (each, name) in zip(panels, shown, strict=True):
+        cut = each.cut_along(line)
+        draw_section(axes, each, name, cut, scale)
         title = f"{QUANTITIES[name].meaning}, {cut.title[0].lower()}{cut.title[1:]}"
+        title += "" if each is scene else ", as deep as the MT data see"
         axes.set_title(short(title, 80), parse_math=False)
-        axes.label_outer()
+        if alike:
+            axes.label_outer()
+        elif axes is not panels[-1]:
+            axes.set_xlabel("")
     label = "Resistivity (Ωm)" if len(panels) > 1 else QUANTITIES[first].label
-    _draw_key(list(panels.values()), scene, scale, label)
+    _draw_key(panels, scene, scale, label)
 
 
 def _draw_key(panels: list[Axes], scene: Scene, scale: ScalarMappable, label: str) -> None:

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import SubFigure
 
-from inversion3d.plotting import fit_panels, model_panels
+from inversion3d.plotting import fit_panels, model_panels, mt_panels, tow_panels
 from inversion3d.plotting.profiles import draw_profile
 from inversion3d.plotting.scene import Scene
 from inversion3d.plotting.style import Figure, new_figure, settled
 from inversion3d.results.anomalies import anomalies_in_words, required
 from inversion3d.results.contents import Contents
-from inversion3d.results.evidence import counted, fitted_rms
+from inversion3d.results.evidence import counted, fitted_rms, is_joint
 
 KINDS = {
     "invert": "Inversion",
@@ -29,13 +29,18 @@ def draw_run(run: Path, picture: Path) -> None:
 
 
 def overview(scene: Scene) -> Figure:
-    """Draw what a run found, above a row of panels on its fit and its receivers."""
+    """Draw what a run found, above rows of panels: on its fit and receivers, its tow, its MT."""
     run = scene.run
-    figure = new_figure(13, 8.5)
-    figure.suptitle(_headline(run), fontweight="bold")
+    usual = [partial(paint, run=run) for paint in _lower_panels(run)]
+    below = [usual, tow_panels.overview_panels(scene), mt_panels.overview_panels(scene)]
+    below = [row for row in below if row]
     along_line = scene.line is not None and run.summary["command"] != "orient"
-    rows = figure.add_gridspec(2, 1, height_ratios=[2, 1] if along_line else [3, 2])
-    upper, lower = (figure.add_subfigure(rows[k]) for k in range(2))
+    top, each = (2, 1) if along_line else (3, 2)
+    heights = [top, *[each] * len(below)]
+    figure = new_figure(13, 8.5 * sum(heights) / (top + each))
+    figure.suptitle(_headline(run), fontweight="bold")
+    rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    upper, *lower = (figure.add_subfigure(rows[k]) for k in range(len(heights)))
     if run.appraised:
         upper.suptitle(
             "\n".join(anomalies_in_words(required(run.summary["anomalies"]))), fontsize=10
@@ -44,9 +49,9 @@ def overview(scene: Scene) -> Figure:
         upper, beside = [upper.add_subfigure(columns[k]) for k in range(2)]
         draw_profile(beside.subplots(), scene, *scene.focus[1:])
     _draw_result(upper, scene)
-    painters = _lower_panels(run)
-    for column, paint in enumerate(painters, 1):
-        paint(lower.add_subplot(1, len(painters), column), run)
+    for row, painters in zip(lower, below, strict=True):
+        for column, paint in enumerate(painters, 1):
+            paint(row.add_subplot(1, len(painters), column))
     return figure
 
 
@@ -55,6 +60,8 @@ def _headline(run: Contents) -> str:
     words = KINDS.get(summary["command"], summary["command"])
     if run.observed:
         words += f": rms {fitted_rms(summary):.2f}"
+    if is_joint(summary):
+        words += " (CSEM {csem_rms:.2f}, MT {mt_rms:.2f})".format(**summary)
     if summary["outliers"]:
         words += f" without {counted(summary['outliers'], 'outlier')}"
     if summary["iterations"]:
@@ -73,8 +80,8 @@ def _headline(run: Contents) -> str:
 def _draw_result(figure: SubFigure, scene: Scene) -> None:
     """Draw an orientation's headings, or else the model.
 
-    A survey along one line gets sections along it. For others, a slice and a section pass through
-    the strongest resistor.
+    A survey along one line gets sections along it, of which the second is deep if MT data see
+    deeper. For others, a slice and a section pass through the strongest resistor.
     """
     if scene.run.summary["command"] == "orient":
         left, right = figure.subplots(1, 2, width_ratios=[4, 5])
@@ -84,9 +91,10 @@ def _draw_result(figure: SubFigure, scene: Scene) -> None:
         else:
             fit_panels.draw_receiver_rms(right, scene.run)
     elif scene.line:
-        names = ["image"] if scene.first == "image" else ["rho_v", "rho_h"]
-        panels = figure.subplot_mosaic([[name] for name in names], sharex=True)
-        model_panels.draw_line_sections(panels, scene, scene.line)
+        shown = [(scene, scene.first)]
+        if scene.first == "rho_v" or (scene.first == "rho_h" and scene.deep):
+            shown.append((scene.deep or scene, "rho_h"))
+        model_panels.draw_line_sections(figure, shown, scene.line)
     else:
         east, north = scene.spans
         section = "northing" if east >= 0.8 * north else "easting"
@@ -106,5 +114,5 @@ def _lower_panels(run: Contents) -> list[Callable[..., None]]:
         panels.append(fit_panels.draw_receiver_rms)
     if any(row["gain"] != 1 for row in summary["channels"]):
         panels.append(fit_panels.draw_gains)
-    parts = solved if solved or panels else ["heading"]
+    parts = solved if solved or panels or not len(run.fixed) else ["heading"]
     return panels + [partial(fit_panels.draw_pose, name=name) for name in parts]

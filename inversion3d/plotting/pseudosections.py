@@ -1,7 +1,8 @@
 """Arranges the data and their misfit along a towline by midpoint and offset.
 
 A change in the earth shows at one midpoint, and a fault of one receiver along a diagonal. The
-horizontal channels of a field are taken together, so that no heading changes the picture.
+horizontal channels of a field are taken together, so that no heading changes the picture. A towed
+array has pseudosections of its own, with a row for each receiver.
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from inversion3d.survey.grouping import first_rows, groups, labels
 AMPLITUDE_LABEL = "Amplitude / usual at this offset"
 
 _OFFSET_BINS = 24
+_SAME_OFFSET = 0.01  # of the longest: towed receivers that lie closer than this share a row
 _LEAST_CONTRAST = 1.25  # that the colours span, to either side
 _HORIZONTAL = "Ex", "Ey", "Bx", "By"
 
@@ -29,13 +31,14 @@ class Pseudosection:
 
     line: str
     frequency: float
-    field: str  # "E" or "B"
+    field: str  # "E", "B", "towed E" or "towed B"
     axis: str  # what the midpoints are measured along
     receiver: Array  # its number in the run's table
     midpoint: Array  # m
-    offset: Array  # m; positive once the source has passed the receiver
+    offset: Array  # m; positive once the source has passed a fixed receiver
     amplitude: Array  # over the median at that offset
     rms: Array
+    tile: Array | None  # of a towed array: the width and the height in m that an entry covers
 
     @property
     def contrast(self) -> float:
@@ -51,11 +54,13 @@ def pseudosections(scene: Scene) -> list[Pseudosection]:
 
 
 def _along(scene: Scene, line: Towline) -> Iterator[Pseudosection]:
-    """Yield a towline's pseudosections, from the receivers that lie near it."""
+    """Yield a towline's pseudosections, from towed receivers and fixed ones near it."""
     data, names = scene.run.by_tow, scene.run.receivers["name"]
     cut = scene.cut_along(line)
     wanted = (data["line"] == line.name) & np.isin(data["channel"], _HORIZONTAL)
-    rows = np.flatnonzero(wanted & np.isin(data["receiver"], names[cut.receivers]))
+    rows = np.flatnonzero(
+        wanted & (np.isin(data["receiver"], names[cut.receivers]) | scene.run.towed)
+    )
     if not len(rows):
         return
     data = {name: values[rows] for name, values in data.items()}
@@ -63,25 +68,51 @@ def _along(scene: Scene, line: Towline) -> Iterator[Pseudosection]:
         line.coordinates(np.c_[data[f"{side}_easting"], data[f"{side}_northing"]])[0]
         for side in ("tx", "rx")
     )
-    offset = np.copysign(scene.run.offset[rows], source - landed)
+    towed = scene.run.towed[rows]
+    offset = np.copysign(scene.run.offset[rows], np.where(towed, 1, source - landed))
     receiver = numbered(data["receiver"], names)
     magnetic = np.isin(data["channel"], ("Bx", "By"))
     misses = inlier_residuals(data)
-    for own in groups(magnetic, data["frequency"]):
+    for own in groups(~towed, magnetic, data["frequency"]):
         pair = labels(receiver[own], source[own])
         first = own[first_rows(pair)]
         power = np.bincount(pair, data["real"][own] ** 2 + data["imag"][own] ** 2)
+        amplitude, midpoint = np.sqrt(power).clip(1e-30), (source + landed)[first] / 2
+        if towed[own[0]]:
+            offsets = _medians(offset[first], receiver[first])
+            amplitude /= _medians(amplitude, receiver[first])
+            tile = _tile(midpoint, offsets)
+        else:
+            offsets, tile = offset[first], None
+            amplitude = _over_usual(amplitude, np.abs(offsets))
         yield Pseudosection(
             line=line.name,
             frequency=float(data["frequency"][own[0]]),
-            field="B" if magnetic[own[0]] else "E",
+            field=("towed " if towed[own[0]] else "") + ("B" if magnetic[own[0]] else "E"),
             axis=cut.axis.replace("Distance", "Midpoint"),
             receiver=receiver[first],
-            midpoint=(source + landed)[first] / 2,
-            offset=offset[first],
-            amplitude=_over_usual(np.sqrt(power).clip(1e-30), np.abs(offset[first])),
+            midpoint=midpoint,
+            offset=offsets,
+            amplitude=amplitude,
             rms=rms_by(pair, misses[own], len(first)),
+            tile=tile,
         )
+
+
+def _medians(values: Array, receiver: Array) -> Array:
+    """Return for each entry the median of its receiver's values."""
+    medians = np.empty(len(values))
+    for rows in groups(receiver):
+        medians[rows] = np.median(values[rows])
+    return medians
+
+
+def _tile(midpoint: Array, offset: Array) -> Array:
+    """Return the usual step between a towed receiver's midpoints, and the least between offsets."""
+    steps = np.concatenate([np.diff(np.sort(midpoint[rows])) for rows in groups(offset)])
+    gaps = np.diff(np.unique(offset), prepend=0)
+    height = gaps[gaps > _SAME_OFFSET * offset.max()].min(initial=max(offset.max(), 1))
+    return np.array([np.median(steps) if len(steps) else height, height])
 
 
 def _over_usual(amplitude: Array, offset: Array) -> Array:

@@ -238,8 +238,11 @@ class Scene:
         if self.shore is None:
             return points
         coast, distance = self.shore.nearest(points[:: len(points) // _TRACK_POINTS + 1])
-        near = max(self.longest, _NEAR_COAST * np.ptp(points, axis=0).max())
-        return np.vstack([points, coast]) if distance <= near else points
+        return np.vstack([points, coast]) if distance <= self._near_coast else points
+
+    @property
+    def _near_coast(self) -> float:
+        return max(self.longest, _NEAR_COAST * np.ptp(self._survey_points, axis=0).max())
 
     @cached_property
     def view(self) -> dict[str, tuple[float, float]]:
@@ -339,8 +342,14 @@ class Scene:
         """
         if not (self.run.mt_data or self.run.towed.any() or self.shore):
             return 0, line.length
-        along, across = line.coordinates(self._points_in_view)
+        along, across = line.coordinates(self._survey_points)
         along = np.r_[0, line.length, along[np.abs(across) <= self.nearby]]
+        if self.shore:
+            coast, aside = line.coordinates(self.shore.coast.mean(axis=1))
+            beyond = np.abs(coast - coast.clip(along.min(), along.max()))
+            ahead = (np.abs(aside) <= self.nearby) & (beyond <= self._near_coast)
+            if ahead.any():
+                along = np.r_[along, coast[ahead][beyond[ahead].argmin()]]
         margin = self._margin + 0.04 * np.ptp(along)
         return float(along.min() - margin), float(along.max() + margin)
 

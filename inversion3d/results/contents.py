@@ -23,6 +23,7 @@ _READ_AS_STORED = (
     *("model", "migration", "sheet", "layers"),
     *("data", "held_back", "mt_data", "mt_held_back"),
 )
+_NAMED_BY_USER = "receiver", "line", "MT site"
 _MOST_OFFERED = 20  # names, in the message for one that the run lacks
 
 
@@ -144,7 +145,7 @@ class Contents:
     def require(self, noun: str, name: Any, known: Collection[Any]) -> None:
         """Raise an InputError that lists the known volumes, lines or such, unless `name` is one."""
         if name not in known:
-            names = [quoted(each) if noun in ("receiver", "line") else str(each) for each in known]
+            names = [quoted(each) if noun in _NAMED_BY_USER else str(each) for each in known]
             if len(names) > _MOST_OFFERED:
                 names[_MOST_OFFERED:] = ["…"]
             offered = ", ".join(names) or "none"

@@ -102,7 +102,7 @@ def _check_format(path: Path, file: h5py.File) -> None:
 
 
 def read_arrays(group: h5py.Group, names: Collection[str] | None = None) -> dict[str, Array]:
-    """Read a group's arrays into memory, with text decoded: all, or those that it has of `names`."""
+    """Read a group's arrays into memory, with text decoded. `names` may choose among them."""
     return {
         name: (values.asstr() if values.dtype == object else values)[()]
         for name, values in group.items()

@@ -16,7 +16,8 @@ def tables_of(scene: Scene) -> dict[str, Callable[[], Group]]:
     """Return by name a function that makes each table that this run has."""
     run = scene.run
     makers: dict[str, Callable[[], Group] | None] = {
-        "data": partial(tables.data_table, run),
+        "data": partial(tables.data_table, run) if run.has_csem else None,
+        "mt_data": partial(tables.mt_table, run.mt_data) if run.mt_data else None,
         "receivers": partial(tables.receiver_table, run),
         "history": partial(tables.history_table, run),
         "model": partial(_gridded, run, scene.cell_arrays),
@@ -26,6 +27,8 @@ def tables_of(scene: Scene) -> dict[str, Callable[[], Group]]:
         "outliers": partial(tables.outlier_table, run) if "outlier" in run.data else None,
         "channels": run.channels.copy if run.channels else None,
         "held_back": partial(_held_back, run) if run.held_back else None,
+        "mt_held_back": partial(tables.mt_table, run.mt_held_back) if run.mt_held_back else None,
+        "navigation": run.navigation.copy if run.navigation else None,
         "layers": partial(_layers, run) if run.layers else None,
     }
     return {name: make for name, make in makers.items() if make}

@@ -36,10 +36,10 @@ class Request:
     spacing: tuple[float, float] | None
 
     def choose(self, noun: str, known: Collection[str], default: str) -> str:
-        """Return `what`, or else the known name that ends the file's name, or else the default."""
+        """Return `what`, or else the longest known name that ends the file's, or the default."""
         stem = self.path.stem.lower()
         ending = (name for name in known if re.search(rf"(^|[-_. ]){name}$", stem))
-        name = next(ending, default) if self.what is None else self.what
+        name = max(ending, key=len, default=default) if self.what is None else self.what
         self.scene.run.require(noun, name, known)
         return name
 
@@ -97,7 +97,7 @@ def _csv(request: Request) -> Writers:
     """Plan one table. If it holds eastings, it gets a column that names their CRS."""
     tables = csv_tables.tables_of(request.scene)
     crs = request.scene.run.crs
-    columns = tables[request.choose("table", tables, "data")]()
+    columns = tables[request.choose("table", tables, next(iter(tables)))]()
     if crs and any(name.endswith("easting") for name in columns):
         columns["crs"] = np.full(len(next(iter(columns.values()))), crs, object)
     return {request.path: lambda path: write_table(path, columns)}

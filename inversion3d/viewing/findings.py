@@ -10,13 +10,15 @@ from inversion3d.arrays import Array
 from inversion3d.orientation.verdicts import GIVEN, GOOD
 from inversion3d.plotting.misfits import Misfits
 from inversion3d.plotting.scene import Scene
+from inversion3d.plotting.sounding_curves import PeriodMisfits
 from inversion3d.results.anomalies import appraisal_in_words
 from inversion3d.results.contents import Contents
-from inversion3d.results.evidence import MOST_NAMED, counted, fitted_rms, listed
+from inversion3d.results.evidence import MOST_NAMED, counted, fitted_rms, is_joint, listed
 from inversion3d.results.summary import job_keys, place_of
 
 _FITS, _NEARLY_FITS = 1.005, 1.1  # times the target
 _WORSE = 1.5  # times the rms of all the data
+_UNEVEN = 1.25  # times both the rms of the other set of data and the target
 _TOO_GOOD = 0.7  # times the target
 _LOW_RATIO, _LOW_SHARE = 0.8, 0.05  # ρv/ρh, and the share of the rock seen that lies below it
 _DEFAULT_BOUNDS = 0.2, 1000  # of the releases whose files do not record them
@@ -65,7 +67,7 @@ def fit(run: Contents) -> Fit:
         words += ". A migration shows where the start is wrong, and need not fit the data."
         return Fit("neutral", "A first image, not a fitted model", words)
     words += f"; the target is {target:g}."
-    if rms <= _FITS * target and np.isfinite(run.data["predicted_real"]).all():
+    if rms <= _FITS * target and np.isfinite(run.all_data["predicted_real"]).all():
         return Fit("good", "The model fits the data", words)
     if summary["status"] == "running":
         return Fit("neutral", "The model does not fit the data yet", words)
@@ -120,6 +122,7 @@ def anomaly(scene: Scene) -> str:
 def findings(scene: Scene) -> list[Finding]:
     """Return what deserves a look among the receivers, in the fit, and in the model."""
     found = [*_of_receivers(scene.run), *(_of_fit(scene.run) if scene.run.observed else ())]
+    found += _of_mt(scene) if scene.run.summary["mt_rms"] is not None else ()
     return found + list(_of_model(scene) if scene.run.start else ())
 
 
@@ -139,13 +142,30 @@ def _of_fit(run: Contents) -> Iterator[Finding]:
     if unused := [frequencies[k] for k in np.flatnonzero(np.isnan(misfits.by_frequency))]:
         yield Finding(f"Not yet in use, and not counted in the rms: {listed(unused)}.", "misfit")
     if count := summary["outliers"]:
-        at = Counter(run.data["receiver"][run.data["outlier"] > 0]).most_common()
+        at = Counter(run.all_data["receiver"][run.all_data["outlier"] > 0]).most_common()
         receivers = listed([f"{name} ({number:,})" for name, number in at])
         words = f"{counted(count, 'outlier')}, {count / summary['data']:.1%} of the data, count for"
         words += f" little. With them the rms is {summary['rms']:.2f}. They are at {receivers}."
         yield Finding(words, "outliers")
     if summary["command"] == "invert" and summary["rms"] < _TOO_GOOD * summary["target_rms"]:
         yield Finding("The rms is far below the target: the data's std may be too large.", "misfit")
+
+
+def _of_mt(scene: Scene) -> Iterator[Finding]:
+    run, misfits = scene.run, PeriodMisfits.of(scene)
+    if is_joint(run.summary):
+        csem, mt, target = (run.summary[f"{name}_rms"] for name in ("csem", "mt", "target"))
+        if max(csem, mt) > _UNEVEN * max(min(csem, mt), target):
+            worse, better = ("CSEM", "MT") if csem > mt else ("MT", "CSEM")
+            words = f"The {worse} data fit worse than the {better} data, and than the target."
+            yield Finding(words, "misfit" if csem > mt else "soundings")
+    names = run.receivers["name"][misfits.sites]
+    periods = [f"{period:.4g} s" for period in misfits.periods]
+    by_site = [("MT sites", misfits.by_site, names)] if run.has_csem else []  # or as receivers
+    for noun, rms, labels in *by_site, ("Periods", misfits.by_period, periods):
+        if worst := [f"{labels[k]} (rms {rms[k]:.2f})" for k in much_worse(rms, run)]:
+            words = f"{noun} that fit much worse than the rest: {listed(worst)}."
+            yield Finding(words, "soundings")
 
 
 def _of_receivers(run: Contents) -> Iterator[Finding]:

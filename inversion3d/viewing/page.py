@@ -11,10 +11,12 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs  # type: ignore[import-untyped]
 
+from inversion3d.plotting.misfits import misfit_map_title
 from inversion3d.plotting.picture import KINDS
 from inversion3d.plotting.scene import FAINT_SHEET, Scene
 from inversion3d.results.anomalies import square_kilometres, with_std
 from inversion3d.results.contents import Contents
+from inversion3d.results.corrections import CORRECTIONS, correction_figures, corrections_in_words
 from inversion3d.results.evidence import evidence_of_fit, held_back_in_words
 from inversion3d.results.stored import rows_of
 from inversion3d.results.summary import estimate, job_keys, parts_shown
@@ -28,6 +30,8 @@ _SCRIPTS = (
     "model",
     "profile",
     "data",
+    "tows",
+    "soundings",
     "misfit",
     "pseudosections",
     "orientations",
@@ -52,6 +56,8 @@ def page(run: Contents) -> str:
         counted_from=run.attributes.get("counted_from", "start"),
         outliers=_worst_outliers(run) if run.summary["outliers"] else [],
         parts=parts_shown(run.summary["receivers"]),
+        corrections=_corrections(run),
+        misfit_map_title=misfit_map_title(run),
         record=_record(run),
         data=page_data(scene),
         style=_asset("page.css"),
@@ -82,7 +88,7 @@ def render(template: str, scene: Scene, **values: Any) -> str:
         fit=findings.fit(run),
         stop=findings.stop(run),
         resistors=findings.resistors(scene),
-        evidence=evidence_of_fit(run.summary),
+        evidence=evidence_of_fit(run.summary) + corrections_in_words(run.summary),
     )
 
 
@@ -92,19 +98,38 @@ def _asset(name: str) -> str:
 
 def _tiles(run: Contents) -> dict[str, str]:
     """Return the figures at the top of the page, by their captions."""
-    frequencies = np.unique(run.data["frequency"])
-    caption = f"{len(frequencies)} frequencies" if len(frequencies) > 1 else "Frequency"
-    ends = dict.fromkeys(f"{frequency:g}" for frequency in frequencies[[0, -1]])
-    tiles = {
-        "Receivers": f"{len(run.summary['receivers']):,}",
-        "Data": f"{run.summary['data']:,}",
-        caption: f"{'–'.join(ends)} Hz",
-        "Offsets": f"{1e-3 * run.offset.min():.1f}–{1e-3 * run.offset.max():.1f} km",
-        "Cells (east, north, down)": "{} × {} × {}".format(*run.summary["model"]["shape"][::-1]),
+    towed = int(run.receivers["towed"].sum())
+    counts = {
+        "Fixed receivers" if towed else "Receivers": len(run.fixed),
+        "Towed receivers": towed,
+        "CSEM data" if run.mt_data else "Data": len(run.offset),
+        "MT data": run.summary["mt_data"],
     }
+    tiles = {caption: f"{count:,}" for caption, count in counts.items() if count}
+    if run.has_csem:
+        frequencies = np.unique(run.data["frequency"])
+        caption = f"{len(frequencies)} frequencies" if len(frequencies) > 1 else "Frequency"
+        ends = dict.fromkeys(f"{frequency:g}" for frequency in frequencies[[0, -1]])
+        tiles[caption] = f"{'–'.join(ends)} Hz"
+        places = 2 if towed else 1
+        tiles["Offsets"] = (
+            f"{1e-3 * run.offset.min():.{places}f}–{1e-3 * run.offset.max():.{places}f} km"
+        )
+    if run.mt_data:
+        periods = np.sort(1 / run.mt_data["frequency"])[[0, -1]]
+        tiles["Periods"] = (
+            "–".join(dict.fromkeys(f"{float(f'{p:.3g}'):,g}" for p in periods)) + " s"
+        )
+    tiles["Cells (east, north, down)"] = "{} × {} × {}".format(*run.summary["model"]["shape"][::-1])
     if run.start:
         tiles["Run time"] = str(timedelta(seconds=round(run.summary["elapsed"])))
     return tiles
+
+
+def _corrections(run: Contents) -> dict[str, dict[str, str]]:
+    """Return the figures of each solved correction to the navigation, by what it corrects."""
+    solved = run.summary["navigation"] or {}
+    return {CORRECTIONS[kind][0]: correction_figures(kind, row) for kind, row in solved.items()}
 
 
 def _record(run: Contents) -> dict[str, Any]:

@@ -83,12 +83,15 @@ class Run:
         The columns are `easting`, `northing` and `depth`; `heading`, `pitch`, `roll` and `clock`
         (in seconds), each with a `_std` and a flag `_solved`; and `rms` and `verdict`. An angle or
         a clock that the data leave undetermined is NaN. The rms does not count outliers.
+
+        If any receiver is towed, `towed` flags those and `offset` is their mean distance from the
+        source. They have no place or pose here, but each of their rows in `data` has.
         """
         return pd.DataFrame(tables.receiver_table(self._contents)).set_index("receiver")
 
     @cached_property
     def data(self) -> pd.DataFrame:
-        """A row for each datum that was used.
+        """A row for each CSEM datum that was used.
 
         The survey table's columns are followed by `predicted_real`, `predicted_imag`, `offset`,
         and `residual_real` and `residual_imag`, which are (observed − predicted) / std. A run with
@@ -97,6 +100,30 @@ class Run:
         parts, and its one residual in `residual_real`.
         """
         return pd.DataFrame(tables.data_table(self._contents))
+
+    @cached_property
+    def mt_data(self) -> pd.DataFrame | None:
+        """A row for each magnetotelluric datum that was used, or None if there are none.
+
+        The MT table's columns, with impedances in Ω, are followed by `predicted_real`,
+        `predicted_imag`, `period`, `residual_real` and `residual_imag`. An impedance also has its
+        `apparent_resistivity` and its `phase`, each with a `_std` and a `predicted_` twin. Phases
+        follow exp(+iωt), so that of Zyx lies in the third quadrant.
+        """
+        mt = self._contents.mt_data
+        return pd.DataFrame(tables.mt_table(mt)) if mt else None
+
+    @cached_property
+    def navigation(self) -> pd.DataFrame | None:
+        """A row for each shot of a towed array, or None if its navigation was not solved for.
+
+        The columns are `line`, the source's `easting` and `northing`, and corrections to add to
+        what the survey states: the array's `feather`, `offset` and `depth`, and the source's
+        `azimuth` and `dip`. Each has a `_std`, which is NaN unless the run was appraised, and 0 for
+        a kind that was held.
+        """
+        navigation = self._contents.navigation
+        return pd.DataFrame(navigation) if navigation else None
 
     @cached_property
     def channels(self) -> pd.DataFrame:
@@ -121,7 +148,8 @@ class Run:
     def history(self) -> pd.DataFrame:
         """A row for each iteration, from 0 for the start.
 
-        The columns are `rms`, the terms of the objective, and the seconds `elapsed`.
+        The columns are `rms`, the terms of the objective, and the seconds `elapsed`. A run with MT
+        data adds `csem_rms` and `mt_rms`.
         """
         return pd.DataFrame(tables.history_table(self._contents)).set_index("iteration")
 
@@ -131,19 +159,26 @@ class Run:
         Args:
             name: "overview", "data", "misfit", "pseudosection", "convergence", "orientations",
                 "layers", "profile", or the name of a volume or a map of `model` other than `rock`
-                and `seabed`.
+                and `seabed`. Towed receivers add "tow" and "navigation", and MT data add
+                "sounding", "mt_misfit" and "deep".
             **options: Where to cut a volume, or which data to show.
 
                 A volume takes `depth`, `northing` and `easting` in metres, or the name of a
                 straight `line`. One of these gives one cut. Otherwise there are three, by default
                 through the strongest resistor. `limits` is the (least, greatest) of the colours.
+                With `deep=True`, the view reaches as deep as any MT data do.
 
                 "profile" takes the `northing` and `easting` of a column of an appraised run.
 
                 "data" takes `receiver`, `line`, `frequency` in Hz and `channel`. By default it
                 shows every frequency of the first receiver's widest curve.
 
-                "pseudosection" takes `line`, `field` ("E" or "B") and `frequency`.
+                "pseudosection" takes `line`, `field` ("E", "B", "towed E" or "towed B") and
+                `frequency`.
+
+                "tow" takes `line`, `frequency` and `channel`, and "navigation" takes `line`.
+
+                "sounding" takes the `receiver` of an MT site, by default the one in the middle.
 
         Returns:
             A matplotlib figure, which pyplot does not manage. It shows as a picture when it is the

@@ -29,7 +29,8 @@ def export(
             data, as EMData, as a folder of EDI files, or for ModEM).
         what: The volume, table or figure, where a format holds only one. By default it is the one
             whose name ends the name of `output`. Failing that, it is `rho_v` (in SEG-Y, a
-            migration's `image`), the table `data`, or the `overview` (in a PDF, `all` figures).
+            migration's `image`), the table `data` (for MT alone, `mt_data`), or the `overview`
+            (in a PDF, `all` figures).
         spacing: For SEG-Y, the metres between traces and between samples. By default they are the
             narrowest cell's width, and 10 m or less.
         overwrite: Whether files that exist may be replaced.

@@ -22,7 +22,9 @@ def inspect(
 
         The summary of one run has, among others, its `command`, `status`, `stop_reason`,
         `iterations`, `rms`, `start_rms` and `target_rms`; the `model`'s shape and ranges; a row
-        for each of its `receivers` and `channels`; and the rms of the data `held_back`.
+        for each of its `receivers` and `channels`; and the rms of the data `held_back`. With MT
+        data it has `csem_rms` and `mt_rms`, and if they were solved for, the corrections to the
+        `navigation` and the `sea`.
 
         A comparison has the `settings` and `inputs` that differ, both runs' `fit`, and the changes
         in the `receivers` and the `model`. Each pair is [first, second], and each change leads

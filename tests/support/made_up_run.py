@@ -93,7 +93,7 @@ class MadeUp:
         depth, north, east = self._places()
         body = self._body()
         ripple = 0.15 * np.sin(east / 1100 + depth / 300) * np.cos(north / 900)
-        speckle = np.random.default_rng(1).normal(0, self.speckle, (2, *self.shape))
+        speckle = np.random.default_rng(1).normal(0, self.speckle, (2, *self.grid.shape))
         rho_h = depth / 1000 * np.exp(progress * (0.2 * body + ripple + speckle[0]))
         rho_v = depth / 600 * np.exp(progress * (body + ripple + speckle[1]))
         if progress == 1:
@@ -124,6 +124,13 @@ class MadeUp:
         )
         survey = Survey(receivers, data)
         return survey.select(survey.offset > 700)
+
+    def _clean(self, survey: Survey) -> tuple[Array, Array]:
+        """Return the data without noise, and their std."""
+        data, distance = survey.data, survey.offset / 1000
+        decay = (0.35 + 1j) * np.sqrt(data.frequency) * distance
+        clean = 1e-10 / (1 + data.channel) / distance**3 * np.exp(-decay)
+        return clean, np.hypot(0.03 * np.abs(clean), 1e-15)
 
     def _orientations(self, progress: float) -> Orientations:
         count = len(self.names)
@@ -175,10 +182,7 @@ class MadeUp:
         earth = self._earth()
         random = np.random.default_rng(3)
         survey = self._survey(earth.seabed)
-        data, distance = survey.data, survey.offset / 1000
-        decay = (0.35 + 1j) * np.sqrt(data.frequency) * distance
-        clean = 1e-10 / (1 + data.channel) / distance**3 * np.exp(-decay)
-        std = np.hypot(0.03 * np.abs(clean), 1e-15)
+        data, (clean, std) = survey.data, self._clean(survey)
         outlier = np.arange(len(clean)) % 97 == 5
         noise = random.normal(size=(len(clean), 2)) @ [1, 1j] * np.where(data.receiver == 2, 2.4, 1)
         survey = survey.with_data(value=clean + std * (noise + 20 * outlier), std=std)
@@ -196,6 +200,9 @@ class MadeUp:
             predicted = clean * (1 + 0.4 * (1 - progress) ** 2)
             inliers = survey.select(~outlier).rms(predicted[~outlier])
             terms = {"rms": survey.rms(predicted), "inlier_rms": inliers}
+            if data.natural.any() and not data.natural.all():
+                for name, rows in ("csem_rms", ~data.natural), ("mt_rms", data.natural):
+                    terms[name] = survey.select(rows).rms(predicted[rows])
             writer.append(
                 State(
                     self._cells(progress),

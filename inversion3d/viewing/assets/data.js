@@ -1,4 +1,4 @@
-// Observed and predicted amplitude and phase against offset.
+// Observed and predicted amplitude and phase against offset, or along a tow.
 
 const { curves } = run;
 const KEYS = ["receiver", "line", "frequency", "channel"];
@@ -16,6 +16,13 @@ function choose(...numbers) {
     chosenCurves();
   });
   element("receiver").dispatchEvent(new Event("input"));
+}
+
+/** Brings a receiver's data into view: its CSEM curves, or else its sounding. */
+function goToReceiver(receiver) {
+  if (!curves?.keys.some(([own]) => own === receiver)) return goToSite(receiver);
+  choose(receiver);
+  element("data").scrollIntoView();
 }
 
 /** Each list offers only what the choices before it leave. Returns the curves that are chosen. */
@@ -37,27 +44,34 @@ function chosenCurves() {
 
 const rowsOf = (curve) => range(curves.starts[curve + 1] - curves.starts[curve]).map((k) => curves.starts[curve] + k);
 
-function curveTraces(points, curve) {
-  const rows = rowsOf(curve);
-  const frequency = curves.keys[curve][KEYS.indexOf("frequency")];
-  const [name, color] = [labelOf("frequency", frequency), PALETTE[frequency % PALETTE.length]];
-  const common = (role, yaxis, format) => ({
-    name, legendgroup: name, showlegend: false, meta: role, yaxis,
-    hovertemplate: `${capital(role.replace("_", " "))} %{y:${format}}<br>${name}, offset %{x:.3f} km<extra></extra>`,
-  });
-  const observed = (role, yaxis, format, symbol, std) => ({
-    ...common(role, yaxis, format), mode: "markers", x: km(rows.map(points.offset)), y: rows.map(points[role]),
+/** Returns how observed values are marked: outliers as red crosses, and with bars if `std` is given. */
+function observedMarks(points, rows, color, symbol, std) {
+  return {
+    mode: "markers",
     marker: {
       size: rows.map((row) => (points.outlier(row) ? 9 : 5.5)), line: { width: 0 }, opacity: 0.85,
       color: rows.map((row) => (points.outlier(row) ? RED : color)),
       symbol: rows.map((row) => (points.outlier(row) ? "x" : symbol)),
     },
     error_y: std && { array: rows.map(std), color: `${color}70`, thickness: 1, width: 0 },
+  };
+}
+
+function curveTraces(points, curve, name, colourNumber) {
+  const rows = rowsOf(curve);
+  const color = PALETTE[colourNumber % PALETTE.length];
+  const position = curves.axes[curve] === "Offset" ? "offset" : "source at";
+  const common = (role, yaxis, format) => ({
+    name, legendgroup: name, showlegend: false, meta: role, yaxis,
+    hovertemplate: `${capital(role.replace("_", " "))} %{y:${format}}<br>${name}, ${position} %{x:.3f} km<extra></extra>`,
+  });
+  const observed = (role, yaxis, format, symbol, std) => ({
+    ...common(role, yaxis, format), ...observedMarks(points, rows, color, symbol, std), x: km(rows.map(points.position)), y: rows.map(points[role]),
   });
   const broken = (value) => rows.flatMap((row) => (points.joined(row) ? [value(row)] : [NaN, value(row)]));
   const alone = (row) => !points.joined(row) && !(row < rows.at(-1) && points.joined(row + 1));
   const predicted = (role, yaxis, format) => ({
-    ...common(role, yaxis, format), mode: rows.some(alone) ? "lines+markers" : "lines", x: km(broken(points.offset)), y: broken(points[role]),
+    ...common(role, yaxis, format), mode: rows.some(alone) ? "lines+markers" : "lines", x: km(broken(points.position)), y: broken(points[role]),
     line: { color, width: 1.4 },
     marker: { symbol: "line-ew", size: broken((row) => (alone(row) ? 9 : 0)), line: { color, width: 1.4 }, opacity: 1 },
   });
@@ -98,26 +112,45 @@ function amplitudeRange(points, rows) {
   return [Math.min(bottom - 0.3, Math.floor(top) - 0.1), Math.max(top + 0.3, Math.ceil(bottom) + 0.1)];
 }
 
+/** Stacks two panels on one horizontal axis, above a third for residuals if there are any. */
+function stackedLayout(points, rows, across, upper, lower) {
+  const domains = run.misfits ? [[0.56, 1], [0.21, 0.53], [0, 0.18]] : [[0.47, 1], [0, 0.43]];
+  return {
+    xaxis: { ...across, anchor: `y${domains.length}`, mirror: "all" },
+    yaxis: { ...upper, domain: domains[0] },
+    yaxis2: { ...lower, domain: domains[1] },
+    ...(run.misfits && { yaxis3: axis("Residual (std)", { domain: domains[2], range: residualRange(points, rows), zeroline: true, zerolinecolor: "#aab3be" }) }),
+    ...LEGEND_ABOVE, margin: { l: 74, r: 16, t: 28, b: 50 },
+  };
+}
+
+/** Draws curves of one channel, and states their fit. `styleOf` gives each one's name and the number of its colour. */
+function drawCurves(id, points, chosen, styleOf) {
+  const rows = chosen.flatMap(rowsOf);
+  const name = curves.labels.channel[curves.keys[chosen[0]].at(-1)];
+  const phased = rows.some((row) => Number.isFinite(points.phase(row)) || Number.isFinite(points.predicted_phase(row)));
+  element(`${id}-fit`).value = describeFit(points, rows);
+  const amplitude = axis(`Amplitude of ${literal(name)} (${curves.units[chosen[0]]})`, {
+    type: "log", dtick: 1, exponentformat: "power", range: amplitudeRange(points, rows),
+  });
+  const phase = axis(phased ? "Phase (°)" : "No phase", { showticklabels: phased, showgrid: phased });
+  draw(`${id}-plot`, chosen.flatMap((curve) => curveTraces(points, curve, ...styleOf(curves.keys[curve]))), {
+    ...stackedLayout(points, rows, axis(`${curves.axes[chosen[0]]} (km)`), amplitude, phase), uirevision: String(chosen),
+  });
+}
+
+/** Returns the markers of those fixed receivers that can be chosen, with the chosen one in red. */
+function chooserTrace(numbers, chosen) {
+  return receiverTrace({ numbers, marker: { color: numbers.map((k) => (k === chosen ? RED : "white")) } });
+}
+
 function showCurves(points) {
   const chosen = chosenCurves();
-  const rows = chosen.flatMap(rowsOf);
-  const [receiver, line, , channel] = curves.keys[chosen[0]];
-  const name = curves.labels.channel[channel];
-  const domains = run.misfits ? [[0.56, 1], [0.21, 0.53], [0, 0.18]] : [[0.47, 1], [0, 0.43]];
-  const phased = rows.some((row) => Number.isFinite(points.phase(row)) || Number.isFinite(points.predicted_phase(row)));
-  element("curve-fit").value = describeFit(points, rows);
-  draw("curve-plot", chosen.flatMap((curve) => curveTraces(points, curve)), {
-    xaxis: axis("Offset (km)", { anchor: `y${domains.length}`, mirror: "all" }),
-    yaxis: axis(`Amplitude of ${literal(name)} (${curves.units[name] ?? ""})`, {
-      domain: domains[0], type: "log", dtick: 1, exponentformat: "power", range: amplitudeRange(points, rows),
-    }),
-    yaxis2: axis(phased ? "Phase (°)" : "No phase", { domain: domains[1], showticklabels: phased, showgrid: phased }),
-    ...(run.misfits && { yaxis3: axis("Residual (std)", { domain: domains[2], range: residualRange(points, rows), zeroline: true, zerolinecolor: "#aab3be" }) }),
-    ...LEGEND_ABOVE, margin: { l: 74, r: 16, t: 28, b: 50 }, uirevision: String(chosen),
-  });
+  const [receiver, line] = curves.keys[chosen[0]];
+  drawCurves("curve", points, chosen, ([, , frequency]) => [labelOf("frequency", frequency), frequency]);
   const tow = run.towlines.filter((towline) => towline.name === curves.labels.line[line]);
-  const marker = { color: run.receivers.name.map((_, k) => (k === receiver ? RED : "white")) };
-  const traces = [...towlineTraces(run.towlines, "#b9c2cd"), ...towlineTraces(tow, RED, 2), receiverTrace({ marker })];
+  const recording = new Set(curves.keys.map(([own]) => own));
+  const traces = [...backdrop(), ...towlineTraces(tow, RED, 2), chooserTrace(run.receivers.fixed.filter((k) => recording.has(k)), receiver)];
   draw("chooser-plot", traces, mapLayout(), ({ customdata }) => choose(customdata));
 }
 
@@ -125,4 +158,5 @@ async function showData() {
   const points = await unpackAll(curves.points);
   for (const key of KEYS) element(key).addEventListener("input", () => showCurves(points));
   showCurves(points);
+  if (run.tows) showTowedCurves(points);
 }

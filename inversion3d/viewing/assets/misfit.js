@@ -1,19 +1,8 @@
 // The misfit by receiver, by frequency and offset, as a histogram, and against iteration; the outliers.
 
-function showMisfit() {
-  const { misfits, receivers } = run;
+function showByOffset(colours) {
+  const { misfits } = run;
   const [least, greatest] = misfits.limits;
-  const colours = { colorscale: colourScale(misfits.colours), colorbar: colourBar("rms") };
-  const spots = receiverTrace({
-    named: true,
-    hovertext: receivers.name.map((name, k) => `${literal(name)}: rms ${receivers.rms[k]?.toFixed(2) ?? "unknown"}`),
-    marker: { ...colours, colorbar: mapBar("receiver-misfit-plot", colours.colorbar), symbol: "circle", size: receivers.name.length > 150 ? 9 : 16, color: receivers.rms, cmin: least, cmax: greatest, showscale: true },
-  });
-  draw("receiver-misfit-plot", [...towlineTraces(run.towlines, "#b9c2cd"), spots], mapLayout(), ({ customdata }) => {
-    choose(customdata);
-    element("data").scrollIntoView();
-  });
-
   const rows = range(misfits.frequencies.length);
   const ticked = rows.filter((row) => row % Math.ceil(rows.length / 10) === 0);
   draw("offset-misfit-plot", [{
@@ -23,6 +12,22 @@ function showMisfit() {
     xaxis: axis("Offset (km)", { showgrid: false }),
     yaxis: axis("Frequency (Hz)", { showgrid: false, tickvals: ticked, ticktext: ticked.map((row) => String(Number(misfits.frequencies[row].toPrecision(4)))) }),
   });
+}
+
+function showMisfit() {
+  const { misfits, receivers } = run;
+  const [least, greatest] = misfits.limits;
+  const colours = { colorscale: colourScale(misfits.colours), colorbar: colourBar("rms") };
+  const scale = { ...colours, colorbar: mapBar("receiver-misfit-plot", colours.colorbar), cmin: least, cmax: greatest };
+  const spots = receiverTrace({
+    named: true,
+    hovertext: receivers.fixed.map((k) => `${literal(receivers.name[k])}: rms ${receivers.rms[k]?.toFixed(2) ?? "unknown"}`),
+    marker: { ...scale, symbol: "circle", size: receivers.name.length > 150 ? 9 : 16, color: receivers.fixed.map((k) => receivers.rms[k]) },
+  });
+  const marks = [...shotTraces(scale), ...(receivers.fixed.length ? [spots] : [])];
+  marks.forEach(({ marker }, k) => (marker.showscale = k === 0));
+  draw("receiver-misfit-plot", [...backdrop(), ...marks], mapLayout(), ({ customdata }) => customdata !== undefined && goToReceiver(customdata));
+  if (curves) showByOffset(colours);
 
   const edges = misfits.residual_edges;
   draw("histogram-plot", [
@@ -41,12 +46,14 @@ function showOutliers() {
     x: km(easting), y: km(northing), customdata: count, mode: "markers", hovertemplate: "%{customdata} here<extra></extra>",
     marker: { symbol: "x", color: RED, size: count.map((data) => 5 + 5 * Math.sqrt(data / most)), line: { width: 0 } },
   };
-  draw("outlier-plot", [...towlineTraces(run.towlines, "#b9c2cd"), crosses, receiverTrace()], mapLayout());
+  draw("outlier-plot", [...backdrop(), crosses, receiverTrace()], mapLayout());
   for (const row of document.querySelectorAll("#outliers tbody tr")) {
     const show = () => {
+      const keys = JSON.parse(row.dataset.keys);
+      if (soundings?.channels.includes(keys.at(-1))) return goToSite(run.receivers.name.indexOf(keys[0]));
       // Frequencies among the labels are rounded.
       const numberOf = (label, column) => curves.labels[KEYS[column]].findIndex((each) => each === label || (column === 2 && Math.abs(each / label - 1) < 1e-9));
-      choose(...JSON.parse(row.dataset.keys).map(numberOf));
+      choose(...keys.map(numberOf));
       element("data").scrollIntoView();
     };
     row.addEventListener("click", show);
@@ -59,13 +66,14 @@ function iterationAxis() {
 }
 
 function showRms() {
-  const { rms, inlier_rms: inliers, target } = run.history;
+  const { rms, inlier_rms: inliers, csem_rms: csem, mt_rms: mt, target } = run.history;
   const course = (name, y, color) => ({
     name, y, mode: "lines+markers", line: { color, width: 1.6 }, marker: { size: 5 }, hovertemplate: "Iteration %{x}: rms %{y:.3f}<extra></extra>",
   });
   const traces = [
     course("all data", rms, INK),
     ...(inliers ? [course("without outliers", inliers, PALETTE[0])] : []),
+    ...(csem && mt ? [course("CSEM", csem, PALETTE[1]), course("MT", mt, PALETTE[2])] : []),
     { name: "target", x: [0, rms.length - 1], y: [target, target], mode: "lines", line: { color: "#7d8896", dash: "dot", width: 1.5 }, hoverinfo: "skip" },
   ];
   draw("rms-plot", traces, { xaxis: iterationAxis(), yaxis: logAxis("rms", traces.flatMap((trace) => trace.y)), ...LEGEND_ABOVE });

@@ -8,6 +8,8 @@ const REACH_LINE = { color: INK, width: 2, dash: "2px,3px" }; // the depth of in
 const cellIndex = (layer, row, column) => (layer * rowCount + row) * columnCount + column;
 const cutAt = (name) => element(name).valueAsNumber;
 const quantity = () => document.querySelector("[name=quantity]:checked").value;
+const deep = () => Boolean(element("deep")?.checked);
+const modelView = () => (deep() ? model.deep.view : run.view);
 const cellOf = (name, kilometres) => model.edges[name].slice(1, -1).filter((edge) => edge <= 1000 * kilometres).length;
 const grid = (rows, columns, value) => range(rows).map((row) => range(columns).map((column) => value(row, column)));
 
@@ -47,9 +49,9 @@ function straightCut(name) {
   const along = range(model.centres[other].length);
   const fixed = along.map(() => cutAt(name));
   const distance = (k) => Math.abs(run.receivers[name][k] - model.centres[name][cutAt(name)]);
-  const receivers = range(run.receivers.name.length).filter((k) => distance(k) <= model.nearby);
+  const receivers = run.receivers.fixed.filter((k) => distance(k) <= model.nearby);
   return {
-    axis: capital(other), edges: model.edges[other], view: run.view[other], receivers,
+    axis: capital(other), edges: model.edges[other], view: modelView()[other], receivers,
     rows: name === "northing" ? fixed : along, columns: name === "northing" ? along : fixed,
     along: receivers.map((k) => run.receivers[other][k]),
   };
@@ -68,7 +70,7 @@ class ModelView {
     Object.assign(this, { volumes, maps, seabed, mapFade, drawn: {} });
     this.update = paced(() => this.show());
     if (model.cuts.length) fill(element("cut"), model.cuts.map((cut, k) => [cut.title.replace("Along", "along"), k]));
-    for (const id of [...AXES, "cut", "fading"]) element(id)?.addEventListener("input", this.update);
+    for (const id of [...AXES, "cut", "fading", "deep"]) element(id)?.addEventListener("input", this.update);
     for (const id of ["least", "greatest"]) element(id).addEventListener("change", () => this.takeLimits());
     element("quantities").addEventListener("input", () => {
       this.showLimits();
@@ -112,7 +114,7 @@ class ModelView {
 
   /** Returns whether a plot was last drawn for another state than this, and notes this one. */
   stale(id, ...state) {
-    const now = JSON.stringify([element("fading").checked, ...state]);
+    const now = JSON.stringify([element("fading").checked, deep(), ...state]);
     const before = this.drawn[id];
     this.drawn[id] = now;
     return now !== before;
@@ -138,7 +140,7 @@ class ModelView {
       }
     }
     const cut = element("cut")?.value;
-    if (cut && this.stale("cut-plot", look, cut)) this.showSection("cut-plot", model.cuts[cut], true, { uirevision: cut });
+    if (cut && this.stale("cut-plot", look, cut)) this.showSection("cut-plot", (deep() ? model.deep : model).cuts[cut], true, { uirevision: cut });
     const column = [cutAt("northing"), cutAt("easting")];
     for (const [name, { scale }] of Object.entries(model.maps)) {
       const id = `${name}-plot`;
@@ -167,8 +169,8 @@ class ModelView {
     const [colours, veil] = [values, fade].map((value) => grid(rowCount, columnCount, (row, column) => value(cellIndex(0, row, column))));
     const cells = heatmaps(scale, scale.limits, edges, colours, veil, "easting %{x:.2f}, northing %{y:.2f} km", true);
     cells[0].colorbar = mapBar(id, cells[0].colorbar);
-    const traces = [...cells, ...towlineTraces(), receiverTrace()];
-    draw(id, traces, mapLayout(layout), ({ x, y }) => this.moveTo({ easting: x, northing: y }));
+    const traces = [...cells, ...shoreTraces(false), ...towlineTraces(), receiverTrace()];
+    draw(id, traces, mapLayout(layout, modelView()), ({ x, y }) => this.moveTo({ easting: x, northing: y }));
   }
 
   showSlice(shapes) {
@@ -196,9 +198,13 @@ class ModelView {
     const place = "%{x:.2f} km, depth %{y:.3f} km";
     const traces = heatmaps(this.scale, this.scale.limits, [cut.edges, model.edges.depth], values, veil, place, withBar);
     const view = [Math.max(cut.view[0], cut.edges[0]), Math.min(cut.view[1], cut.edges.at(-1))];
-    draw(id, [...traces, seabed, receivers, ...(appraised ? this.reachTraces(cut, seabed.x) : [])], {
+    const land = run.shore && {
+      x: km(cut.edges.flatMap((edge) => [edge, edge]).slice(1, -1)), y: floor.flatMap((depth) => Array(2).fill(depth > 0 ? NaN : 0)),
+      mode: "lines", line: { color: run.shore.paint.coast, width: 9 }, hoverinfo: "skip",
+    };
+    draw(id, [...traces, seabed, receivers, ...(land ? [land] : []), ...(appraised ? this.reachTraces(cut, seabed.x) : [])], {
       xaxis: axis(`${cut.axis} (km)`, { range: km(view), showgrid: false }),
-      yaxis: axis("Depth (km)", { range: km(run.view.depth).reverse(), showgrid: false }),
+      yaxis: axis("Depth (km)", { range: km(modelView().depth).reverse(), showgrid: false }),
       ...layout,
     }, onClick);
   }

@@ -31,8 +31,7 @@ function showConvergence() {
 }
 
 function showHeadings() {
-  const { name, heading, easting, northing } = run.receivers;
-  const numbers = range(name.length);
+  const { name, heading, easting, northing, fixed: numbers } = run.receivers;
   const known = numbers.filter((k) => heading[k] !== null);
   const length = name.length <= NAMED_RECEIVERS ? 30 : 17;
   // An annotation's arrow runs to its point, so these carry their head at the start.
@@ -42,7 +41,7 @@ function showHeadings() {
   }));
   const textposition = known.map((k) => (Math.cos((heading[k] * Math.PI) / 180) > 0 ? "bottom center" : "top center"));
   draw("heading-plot", [
-    ...towlineTraces(run.towlines, "#b9c2cd"),
+    ...backdrop(),
     receiverTrace({
       numbers: known, named: true, textposition, showlegend: false,
       marker: { symbol: "circle", size: 6, color: PALETTE[0], line: { width: 0 } },

@@ -27,6 +27,12 @@ function fill(select, options) {
   if (options.some(([, value]) => String(value) === before)) select.value = before;
 }
 
+/** Fills a list with the distinct values of some items, and returns the items that have the chosen value. */
+function narrowed(id, items, valueOf, labelOf) {
+  fill(element(id), [...new Set(items.map(valueOf))].map((value) => [labelOf(value), value]));
+  return items.filter((item) => String(valueOf(item)) === element(id).value);
+}
+
 /** Calls `work` once for each frame in which it was asked for, so a slider never lags behind. */
 function paced(work) {
   let waiting = false;
@@ -92,8 +98,8 @@ function draw(id, traces, layout, onClick) {
   if (fresh && onClick) plot.on("plotly_click", ({ points }) => onClick(points[0]));
 }
 
-function mapLayout(more = {}) {
-  const frame = (name) => ({ range: km(run.view[name]), constrain: "domain", showgrid: false });
+function mapLayout(more = {}, view = run.view) {
+  const frame = (name) => ({ range: km(view[name]), constrain: "domain", showgrid: false });
   return {
     xaxis: axis("Easting (km)", frame("easting")),
     yaxis: axis("Northing (km)", { ...frame("northing"), scaleanchor: "x" }),
@@ -120,8 +126,26 @@ function towlineTraces(lines = run.towlines, color = "rgba(20,30,40,.55)", width
   });
 }
 
-/** Returns the receivers' markers. A point's `customdata` is its receiver's number. */
-function receiverTrace({ marker = {}, named = false, numbers = range(run.receivers.name.length), ...more } = {}) {
+/** Returns the coast and the land's name. A map that has no colours of its own also gets the land tinted. */
+function shoreTraces(tinted) {
+  if (!run.shore) return [];
+  const { coast, land, middle, paint } = run.shore;
+  const through = (outlines) => {
+    const points = outlines.flatMap((outline) => [...outline, [NaN, NaN]]);
+    return { x: km(points.map(([x]) => x)), y: km(points.map(([, y]) => y)), mode: "lines", hoverinfo: "skip", showlegend: false };
+  };
+  return [
+    tinted && { ...through(land), fill: "toself", fillcolor: paint.land, line: { color: paint.land, width: 1 } },
+    { ...through(coast), meta: "coast", line: { color: paint.coast, width: 2 } },
+    middle && { ...through([[middle]]), mode: "text", text: ["Land"], textfont: { size: 11, color: paint.coast, shadow: "auto" } },
+  ].filter(Boolean);
+}
+
+/** Returns what lies under the marks of a plain map. */
+const backdrop = () => [...shoreTraces(true), ...towlineTraces(run.towlines, "#b9c2cd")];
+
+/** Returns the fixed receivers' markers. A point's `customdata` is its receiver's number. */
+function receiverTrace({ marker = {}, named = false, numbers = run.receivers.fixed, ...more } = {}) {
   const { name, easting, northing } = run.receivers;
   const few = name.length <= NAMED_RECEIVERS;
   return {

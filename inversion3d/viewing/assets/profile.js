@@ -32,7 +32,7 @@ function showProfile({ volumes, maps, seabed }, row, column, onClick) {
   });
   const values = curves.flatMap(({ line }) => line.x);
   const reach = maps.depth_of_investigation(place);
-  const [top, bottom] = km(run.view.depth);
+  const [top, bottom] = km(modelView().depth);
   const across = { xref: "x domain", x0: 0, x1: 1 };
   const shade = (y0, y1, fillcolor) => ({ type: "rect", ...across, y0, y1, fillcolor, line: { width: 0 } });
   draw("profile-plot", [...curves.map(({ band }) => band), ...curves.map(({ line }) => line)], {

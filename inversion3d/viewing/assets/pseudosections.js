@@ -9,11 +9,7 @@ function pseudoLabel(key, value) {
 /** Each list offers only what the choices before it leave. Returns the section that is chosen. */
 function chosenPseudosection() {
   let left = run.pseudosections.sections;
-  for (const key of PSEUDO_KEYS) {
-    const select = element(`pseudo-${key}`);
-    fill(select, [...new Set(left.map((section) => section[key]))].map((value) => [pseudoLabel(key, value), value]));
-    left = left.filter((section) => String(section[key]) === select.value);
-  }
+  for (const key of PSEUDO_KEYS) left = narrowed(`pseudo-${key}`, left, (section) => section[key], (value) => pseudoLabel(key, value));
   return left[0];
 }
 
@@ -22,14 +18,19 @@ async function showPseudosection() {
   const points = await unpackAll(section.points);
   const rows = range(section.points.offset.count);
   const receivers = rows.map((row) => Math.round(points.receiver(row)));
+  const offsets = km(rows.map(points.offset));
+  const tile = section.tile && km(section.tile); // A towed array's entries are tiles, with longer offsets lower.
+  const [marks, marker] = tile
+    ? [{ type: "bar", width: tile[0], y: rows.map(() => tile[1]), base: offsets.map((offset) => offset - tile[1] / 2) }, { line: { width: 0 } }]
+    : [{ mode: "markers", y: offsets }, { symbol: "square", size: rows.length > 400 ? 7 : 10 }];
   const plot = (id, values, words, colours) => draw(id, [{
-    x: km(rows.map(points.midpoint)), y: km(rows.map(points.offset)), mode: "markers", customdata: receivers, hoverinfo: "text",
+    ...marks, x: km(rows.map(points.midpoint)), customdata: receivers, hoverinfo: "text",
     hovertext: rows.map((row) => `${literal(run.receivers.name[receivers[row]])}: ${words(row)}`),
-    marker: { symbol: "square", size: rows.length > 400 ? 7 : 10, color: values, showscale: true, ...colours },
-  }], { xaxis: axis(`${section.axis} (km)`), yaxis: axis("Offset (km)"), plot_bgcolor: "#e9edf2", uirevision: section.line }, ({ customdata }) => {
-    choose(customdata);
-    element("data").scrollIntoView();
-  });
+    marker: { ...marker, color: values, showscale: true, ...colours },
+  }], {
+    xaxis: axis(`${section.axis} (km)`), yaxis: axis("Offset (km)", { autorange: tile ? "reversed" : true }),
+    plot_bgcolor: "#e9edf2", barmode: "overlay", uirevision: `${section.line} ${Boolean(tile)}`,
+  }, ({ customdata }) => goToReceiver(customdata));
 
   const { contrast } = section;
   const ticks = logTicks(1 / contrast, contrast);
