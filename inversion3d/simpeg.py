@@ -6,6 +6,7 @@ import numpy as np
 from pymatsolver.solvers import Base
 from scipy.constants import mu_0
 from simpeg.electromagnetics.frequency_domain import Simulation3DElectricField
+from simpeg.electromagnetics.natural_source.sources import Planewave
 from simpeg.utils.solver_utils import get_default_solver
 
 from inversion3d.arrays import Array
@@ -73,8 +74,8 @@ class Simulation(Simulation3DElectricField):
 
     Raises:
         InputError: At the first solve, if the mesh is not a 3D TensorMesh, μ is not μ0, a
-            permittivity is given, or σ is not positive or varies more than a millionfold within one
-            layer.
+            permittivity is given, a source is a plane wave, or σ is not positive or varies more
+            than a millionfold within one layer.
         ComputeError: If a solve does not converge.
     """
 
@@ -88,4 +89,8 @@ class Simulation(Simulation3DElectricField):
         """Return the operator at a frequency in Hz. It can be solved with, but is no matrix."""
         if self.permittivity is not None or not np.allclose(self.mu, mu_0, rtol=1e-6, atol=0):
             raise InputError("only μ = μ0 and no permittivity can be modelled")
+        if any(isinstance(source, Planewave) for source in self.survey.source_list):
+            raise InputError(
+                "plane waves need SimPEG's natural-source simulation, or a job with MT"
+            )
         return _Operator(self, freq)

@@ -1,5 +1,6 @@
 """Puts into words what `feasibility` returns."""
 
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -14,7 +15,20 @@ _VERDICTS = {
 
 
 def _span(offsets: list[float]) -> str:
+    if offsets[0] == offsets[1]:
+        return f"{offsets[0] / 1000:g} km"
     return f"{offsets[0] / 1000:g} to {offsets[1] / 1000:g} km"
+
+
+def _along_tows(best: dict[str, Any]) -> str:
+    """Say where an array's best sensor sees the target."""
+    levels = best["anomaly_over_noise"]
+    k, seeing = levels.index(max(levels)), sum(level >= 1 for level in levels)
+    return (
+        f"Array:       At {best['offset']:g} m and {best['frequency']:g} Hz, the anomaly passes the"
+        f" noise at {seeing:,} of {len(levels):,} midpoints, and most at easting"
+        f" {best['easting'][k]:z.0f}, northing {best['northing'][k]:z.0f}"
+    )
 
 
 def _summary(found: dict[str, Any]) -> list[str]:
@@ -31,29 +45,48 @@ def _summary(found: dict[str, Any]) -> list[str]:
     if found["verdict"] == "unseen":
         return lines
     best = ", ".join(f"{frequency:g}" for frequency in found["best_frequencies"])
+    useful = found["useful_offsets"]
     seeing = sum(receiver["anomaly_over_noise"] >= 1 for receiver in found["receivers"])
     lines += [
         f"Frequencies: {best} Hz, the best first",
-        f"Offsets:     {_span(found['useful_offsets'])} matter most",
-        f"Receivers:   The anomaly passes the noise at {seeing} of {len(found['receivers'])}",
+        f"Offsets:     {_span(useful)} {'matters' if useful[0] == useful[1] else 'matter'} most",
     ]
+    if count := len(found["receivers"]):
+        lines.append(f"Receivers:   The anomaly passes the noise at {seeing} of {count}")
+    if found["towed"]:
+        lines.append(_along_tows(found["towed"]["best"]))
     frequencies = found["frequencies"]
     if len(frequencies) > 1 and peak["frequency"] in (frequencies[0], frequencies[-1]):
         further = "lower" if peak["frequency"] == frequencies[0] else "higher"
         lines.append(f"Advice:      A {further} frequency might do better still")
-    if peak["offsets"][1] == found["offsets"][-1]:
+    by_array = peak["offsets"][0] == peak["offsets"][1]
+    if peak["offsets"][1] == (found["towed"] if by_array else found)["offsets"][-1]:
         lines.append("Advice:      Longer offsets might do better still")
     return lines
 
 
-def _table(found: dict[str, Any]) -> str:
-    """Tabulate the anomaly over the noise, with a row for each frequency."""
-    bands = [f"{low / 1000:g}–{high / 1000:g}" for low, high in pairwise(found["offsets"])]
+def _table(header: list[str], names: list[str], table: Iterable[Iterable[float | None]]) -> str:
+    """Tabulate the anomaly over the noise, in rows with these names."""
     rows = (
-        [f"{frequency:g} Hz", *("" if ratio is None else f"{ratio:4.1f}" for ratio in ratios)]
-        for frequency, ratios in zip(found["frequencies"], found["anomaly_over_noise"], strict=True)
+        [name, *("" if ratio is None else f"{ratio:4.1f}" for ratio in ratios)]
+        for name, ratios in zip(names, table, strict=True)
     )
-    return "Anomaly over noise at the best receiver\n" + table_text(["km", *bands], rows)
+    return table_text(header, rows)
+
+
+def _tables(found: dict[str, Any]) -> Iterator[str]:
+    """Yield the tables of any fixed receivers and of any array, which may have many offsets."""
+    frequencies = [f"{frequency:g} Hz" for frequency in found["frequencies"]]
+    if found["receivers"]:
+        bands = [f"{low / 1000:g}–{high / 1000:g}" for low, high in pairwise(found["offsets"])]
+        table = _table(["km", *bands], frequencies, found["anomaly_over_noise"])
+        kind = "fixed receiver" if found["towed"] else "receiver"
+        yield f"Anomaly over noise at the best {kind}\n{table}"
+    if towed := found["towed"]:
+        offsets = [f"{offset:g} m" for offset in towed["offsets"]]
+        by_offset = zip(*towed["anomaly_over_noise"], strict=True)
+        table = _table(["Offset", *frequencies], offsets, by_offset)
+        yield f"Anomaly over noise of the towed array, at its best along the tow\n{table}"
 
 
 def _error_bars(anomalies: list[dict[str, Any]]) -> str:
@@ -63,8 +96,8 @@ def _error_bars(anomalies: list[dict[str, Any]]) -> str:
     header = "Easting", "Northing", "Depth", "Transverse resistance", "Significance", "Required"
     rows = (
         [
-            f"{row['easting']:.0f}",
-            f"{row['northing']:.0f}",
+            f"{row['easting']:z.0f}",
+            f"{row['northing']:z.0f}",
             with_std(row["depth"], row["depth_std"]) + " m",
             with_std(row["transverse_resistance"], row["transverse_resistance_std"]) + " Ωm²",
             f"{row['significance']:.1f}",
@@ -76,8 +109,8 @@ def _error_bars(anomalies: list[dict[str, Any]]) -> str:
 
 
 def describe_feasibility(found: dict[str, Any]) -> str:
-    """Return a study in words: its table, any error bars to expect, and its verdict."""
-    parts = [_table(found)]
+    """Return a study in words: its tables, any error bars to expect, and its verdict."""
+    parts = list(_tables(found))
     if found["anomalies"] is not None:
         parts.append(_error_bars(found["anomalies"]))
     return "\n\n".join([*parts, "\n".join(map(printable, _summary(found)))])

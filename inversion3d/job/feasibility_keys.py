@@ -2,20 +2,22 @@
 
 from typing import Annotated, ClassVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from inversion3d.job.cluster_keys import Several
-from inversion3d.job.keys import Finite, Number, Positive, Section, key
+from inversion3d.job.keys import Finite, Number, Positive, Section, key, listed
 
 Azimuth = Annotated[Number, Field(ge=-360, le=360)]
 Polygon = Annotated[list[tuple[Number, Number]], Field(min_length=3)]
+Distances = Annotated[list[Positive], BeforeValidator(listed), Field(min_length=1)]
 
 _PLACE = "a coordinate in metres"
 _LENGTH = "a positive distance in metres"
+_DEPTH = "a positive depth in metres"
 _RHO = "a positive resistivity in Ωm"
 _ANGLE = "an angle in degrees from north"
 _COUNT = "a whole number above 0"
-_MIDDLE = "the middle of the survey's receivers, or of the layout"
+_MIDDLE = "the middle of the survey's seabed receivers, of its tows, or of the layout"
 
 
 class BodyKeys(Section):
@@ -44,7 +46,7 @@ class BodyKeys(Section):
     depth: Positive | None = key(
         None,
         "The depth of its top below the sea surface, in place of `burial`",
-        "a positive depth in metres",
+        _DEPTH,
     )
     thickness: Positive | None = key(None, "Its thickness in metres", _LENGTH, shown="required")
     rho_h: Positive | None = key(None, "Its resistivity in Ωm", _RHO, shown="required")
@@ -79,7 +81,7 @@ class LayoutKeys(Section):
     )
     lines: Several | None = key(
         None,
-        "The number of towlines, each with receivers under it",
+        "The number of towlines",
         _COUNT,
         shown="1, or as many as cover the target at `line_spacing`",
     )
@@ -88,9 +90,9 @@ class LayoutKeys(Section):
     )
     receivers: Several | None = key(
         None,
-        "The number of receivers on each line",
+        "The number of seabed receivers on each line",
         _COUNT,
-        shown="7, or as many as pass the target's ends at `receiver_spacing`",
+        shown="7 (none with an `array`), or as many as pass the target at `receiver_spacing`",
     )
     receiver_spacing: Positive | None = key(
         None,
@@ -99,3 +101,18 @@ class LayoutKeys(Section):
         shown="so as to pass the target's ends",
     )
     altitude: Positive = key(30.0, "The source's height above the seabed, in metres", _LENGTH)
+    depth: Positive | None = key(
+        None, "The source's depth below the sea surface, in place of `altitude`", _DEPTH
+    )
+    array: Distances | None = key(
+        None,
+        "The offsets of a [towed array](feasibility.md#towed-arrays)'s sensors behind the source's"
+        " middle, in metres",
+        "a list of positive offsets in metres",
+    )
+    array_depth: Positive | None = key(
+        None,
+        "The array's depth below the sea surface, in metres",
+        _DEPTH,
+        shown="the source's depth, or its altitude",
+    )

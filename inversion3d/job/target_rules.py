@@ -5,7 +5,7 @@ from typing import Any
 import shapely  # type: ignore[import-untyped]
 
 from inversion3d.errors import JobKeyError
-from inversion3d.job.feasibility_keys import BodyKeys, TargetKeys
+from inversion3d.job.feasibility_keys import BodyKeys, LayoutKeys, TargetKeys
 from inversion3d.job.schema import ModelKeys, Settings
 
 # Keys that say one thing in different ways. A change that gives any of a group drops the others.
@@ -17,6 +17,7 @@ _MODEL_RIVALS = (
     (("rho_h",), ("velocity", "velocity_domain", "wells")),
     (("rho_v",), ("anisotropy",)),
 )
+_NEAREST, _FARTHEST = 30.0, 20_000.0  # m, of a towed sensor
 
 
 def _dropped(changes: dict[str, Any], rivals: tuple[tuple[tuple[str, ...], ...], ...]) -> set[str]:
@@ -54,7 +55,18 @@ def check_targets(settings: Settings) -> None:
         _check_body(f"{name}.after", body_after(keys))
     if settings.survey.file is not None and settings.layout.model_fields_set:
         raise JobKeyError("layout", "cannot be given with survey.file")
-    _check_place("layout", settings.layout.easting, settings.layout.northing)
+    _check_layout(settings.layout)
+
+
+def _check_layout(keys: LayoutKeys) -> None:
+    _check_place("layout", keys.easting, keys.northing)
+    if keys.depth and "altitude" in keys.model_fields_set:
+        raise JobKeyError("layout.altitude", "cannot be given with layout.depth")
+    if keys.array_depth and not keys.array:
+        raise JobKeyError("layout.array", "is required with layout.array_depth")
+    if keys.array and not (min(keys.array) >= _NEAREST and max(keys.array) <= _FARTHEST):
+        cause = f"offsets are in metres, from {_NEAREST:g} to {_FARTHEST:g}"
+        raise JobKeyError("layout.array", cause)
 
 
 def _check_place(name: str, easting: float | None, northing: float | None) -> None:

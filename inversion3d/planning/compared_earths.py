@@ -18,6 +18,7 @@ from inversion3d.job.feasibility_keys import BodyKeys
 from inversion3d.job.job import Job
 from inversion3d.job.target_rules import body_after, second_model, target_names
 from inversion3d.planning.earth_model import grid_frame, read_earth
+from inversion3d.survey.detection import midpoints
 from inversion3d.survey.survey import Survey
 
 log = logging.getLogger(__name__)
@@ -78,8 +79,12 @@ def _without_sea(earth: Earth) -> Earth:
 
 def _bodies(job: Job, survey: Survey, seabed: Seabed) -> tuple[list[Body], list[Body]]:
     """Return the bodies of the background, which has some only before production, and the rest."""
-    targets, layout, receivers = job.settings.target, job.settings.layout, survey.receivers
-    middle = receivers.easting.mean(), receivers.northing.mean()
+    targets, layout = job.settings.target, job.settings.layout
+    if survey.towed.all():
+        middle = tuple(midpoints(survey).mean(axis=0))
+    else:
+        receivers = survey.receivers[~survey.towed]
+        middle = receivers.easting.mean(), receivers.northing.mean()
     if job.settings.survey.file is None:
         middle = layout.easting or 0.0, layout.northing or 0.0
     named = list(zip(target_names(job.settings), targets, strict=True))

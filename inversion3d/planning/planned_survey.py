@@ -1,43 +1,51 @@
 """The survey of a feasibility study: a file's geometry, or lines laid out over the target."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from inversion3d.arrays import Array
 from inversion3d.earth.model import Earth, rock_skin_depth
 from inversion3d.earth.pair import Footprint
+from inversion3d.earth.seabed import Seabed
 from inversion3d.errors import JobKeyError
 from inversion3d.formats import models
+from inversion3d.job.feasibility_keys import LayoutKeys
 from inversion3d.job.job import Job
 from inversion3d.planning.compared_earths import compared_earths
 from inversion3d.planning.data_choice import DataChoice, choose, read_job_survey
 from inversion3d.planning.earth_model import read_earth
 from inversion3d.planning.sea_and_seabed import read_seabed
 from inversion3d.results import stored
-from inversion3d.survey.grouping import groups
-from inversion3d.survey.parallel_lines import ParallelLines
+from inversion3d.survey.grouping import first_rows, groups
+from inversion3d.survey.parallel_lines import ParallelLines, TowedArray
 from inversion3d.survey.rotation import HEADING
-from inversion3d.survey.survey import Survey
+from inversion3d.survey.survey import MT_CHANNELS, Survey
 
 _RECEIVERS = 7  # on a line
 _MARGIN = 1.5  # burials, by which the receivers pass each end of the target
 _SOURCE_POINTS = 40  # to the longest offset
+_SHOTS = 20  # to a towed array's longest offset
+_LONGEST_TOW = 10  # array lengths: no more of a target is towed over
+_CLEARANCE = 2.0  # m of water, that a tow at a set depth needs under it
 _SOURCE_LENGTH = 250.0  # m, unless the shortest offset is under four times that
 _SHALLOWEST = 50.0  # m: a target that is buried less gets the survey for this burial
 _MOST_PAIRS = 20_000_000  # of a receiver and a source point, at all frequencies and channels
 _ROUND_FREQUENCIES = np.outer(10.0 ** np.arange(-3, 3), [1, 2.5, 5]).ravel().round(6)
 _FREQUENCIES = 5
-# It only tells the readers of the seabed and the models which part of the map is wanted.
+# It only tells the readers of the seabed and the models which part of the map is wanted. Most of
+# its receivers lie on its middle's side of any straight coast, which tells depths from elevations.
 _SCOUT = ParallelLines(
     easting=0,
     northing=0,
     azimuth=90,
-    lines=2,
-    line_spacing=5000,
-    receivers=2,
-    receiver_spacing=5000,
+    lines=3,
+    line_spacing=2500,
+    receivers=3,
+    receiver_spacing=2500,
     source_spacing=1000,
     source_length=0,
     altitude=0,
@@ -49,10 +57,15 @@ _SCOUT = ParallelLines(
 
 def planned_data(job: Job) -> DataChoice:
     """Return the data to predict, with no values and whole poses. Notes say what was assumed."""
-    if job.settings.survey.file is None:
+    # The study sets the noise itself, and must find no std_ambient but the file's own.
+    keys = job.settings.survey
+    keys = keys.model_copy(update={"uncertainty": type(keys.uncertainty)()})
+    job = replace(job, settings=job.settings.model_copy(update={"survey": keys}))
+    if keys.file is None:
         layout = _layout(job)
-        survey, notes = _laid_out(job, layout), [_in_words(layout)]
-        chosen = choose(job, survey, {}, fitting=False, offsets=layout.offsets)
+        survey, aground = _laid_out(job, layout)
+        notes = [_in_words(layout)]
+        chosen = choose(job, survey, aground, fitting=False, offsets=keys.offsets or (0, math.inf))
     else:
         survey, unusable = read_job_survey(job)
         survey, notes = _geometry_of(survey)
@@ -107,11 +120,11 @@ def _first_place(job: Job) -> tuple[float, float]:
     raise JobKeyError("layout.easting", "is required, to say where in these models the survey is")
 
 
-def _frequencies(earth: Earth, target: Footprint, burial: float) -> list[float]:
-    """Return round frequencies, from about that whose skin depth is 1.5 burials upwards."""
+def _frequencies(earth: Earth, target: Footprint, skin: float) -> list[float]:
+    """Return round frequencies, from about that with this skin depth in the rock upwards."""
     profile = earth.profile(target.easting, target.northing)
     skins = np.array([rock_skin_depth(profile, frequency) for frequency in _ROUND_FREQUENCIES])
-    first = np.abs(np.log(skins[: 1 - _FREQUENCIES] / (1.5 * burial))).argmin()
+    first = np.abs(np.log(skins[: 1 - _FREQUENCIES] / skin)).argmin()
     return _ROUND_FREQUENCIES[first : first + _FREQUENCIES].tolist()
 
 
@@ -124,13 +137,31 @@ def _spread(span: float, count: int | None, spacing: float | None, usual: int) -
     return count, spacing or _rounded(span / max(count - 1, 3))
 
 
+def _array(keys: LayoutKeys, length: float, burial: float) -> TowedArray | None:
+    """Return any towed array, whose midpoints pass both ends of a target of this length."""
+    if not keys.array:
+        return None
+    offsets = sorted(set(keys.array))
+    margin = max(_MARGIN * burial, offsets[-1])
+    span = min(length, _LONGEST_TOW * offsets[-1]) + 2 * margin
+    return TowedArray(offsets=offsets, depth=keys.array_depth, span=span)
+
+
+def _channels(given: Sequence[str] | None, broadside: bool) -> list[str]:
+    """Return the job's channels, or else Ex, with Ey if receivers record lines to their side."""
+    if natural := sorted(set(given or ()) & set(MT_CHANNELS)):
+        cause = f"{natural[0]} is magnetotelluric, and `feasibility` models only a source's data"
+        raise JobKeyError("survey.channels", cause)
+    return sorted(set(given or (["Ex", "Ey"] if broadside else ["Ex"])))
+
+
 def _layout(job: Job) -> ParallelLines:
     """Fill in what [layout] and [survey] leave out, to suit the target's size and burial."""
     keys, data = job.settings.layout, job.settings.survey
     if job.settings.model.seabed is None:
         raise JobKeyError("model.seabed", "is required to lay out a survey; or give survey.file")
     easting, northing = _first_place(job)
-    scout = _on_seabed(job, replace(_SCOUT, easting=easting, northing=northing))
+    scout, _ = _on_seabed(job, replace(_SCOUT, easting=easting, northing=northing))
     earth, _ = read_earth(job, scout)
     _, target = compared_earths(job, scout, earth)
 
@@ -143,10 +174,19 @@ def _layout(job: Job) -> ParallelLines:
     turn = np.radians(azimuth - target.azimuth)
     along = np.hypot(target.length * np.cos(turn), target.width * np.sin(turn))
     across = np.hypot(target.length * np.sin(turn), target.width * np.cos(turn))
+    array = _array(keys, along, burial)
     # A target wider than any offset is a layer, which a part shows as well as the whole.
     along, across = np.clip([along, across], burial, 2 * longest)
     span = along + 2 * _MARGIN * burial
     receivers, spacing = _spread(span, keys.receivers, keys.receiver_spacing, _RECEIVERS)
+    nearest, source_spacing, skin = shortest, longest / _SOURCE_POINTS, 1.5 * burial
+    if array:
+        needs = array.offsets[0], array.offsets[-1] / _SHOTS, array.offsets[-1] / 2
+        if keys.receivers or keys.receiver_spacing:
+            needs = min(nearest, needs[0]), min(source_spacing, needs[1]), max(skin, needs[2])
+        else:
+            receivers = 0
+        nearest, source_spacing, skin = needs
     # Each line stands for a strip of the target, so the outer ones stay over it.
     lines = keys.lines or (max(1, round(across / keys.line_spacing)) if keys.line_spacing else 1)
     return ParallelLines(
@@ -157,34 +197,80 @@ def _layout(job: Job) -> ParallelLines:
         line_spacing=keys.line_spacing or _rounded(across / lines),
         receivers=receivers,
         receiver_spacing=spacing,
-        source_spacing=data.source_spacing or _rounded(longest / _SOURCE_POINTS),
-        source_length=min(_SOURCE_LENGTH, _rounded(shortest / 4)),
+        source_spacing=data.source_spacing or _rounded(source_spacing),
+        source_length=min(_SOURCE_LENGTH, _rounded(nearest / 4)),
         altitude=keys.altitude,
+        depth=keys.depth,
         offsets=(shortest, longest),
-        frequencies=sorted(set(data.frequencies or _frequencies(earth, target, burial))),
-        channels=sorted(set(data.channels or (["Ex"] if lines == 1 else ["Ex", "Ey"]))),
+        frequencies=sorted(set(data.frequencies or _frequencies(earth, target, skin))),
+        channels=_channels(data.channels, broadside=lines > 1 and receivers > 0),
+        array=array,
     )
 
 
-def _on_seabed(job: Job, layout: ParallelLines) -> Survey:
-    """Return a layout's survey on the job's seabed, which is read for the area that it covers."""
+def _on_seabed(job: Job, layout: ParallelLines) -> tuple[Survey, Seabed]:
+    """Return a layout's survey, and the job's seabed, which is read for the area that it covers."""
     afloat = layout.survey(lambda easting, _: np.ones_like(easting))
-    if not len(afloat.data):
+    if layout.receivers and afloat.data.towed.all():
         raise JobKeyError("survey.offsets", "hold no source point; lessen survey.source_spacing")
-    return layout.survey(read_seabed(job, afloat).at)
+    seabed = read_seabed(job, afloat)
+    return layout.survey(seabed.at), seabed
 
 
-def _laid_out(job: Job, layout: ParallelLines) -> Survey:
-    """Return a layout's survey, unless it is too large or its source would leave the water."""
+def _laid_out(job: Job, layout: ParallelLines) -> tuple[Survey, dict[str, int]]:
+    """Return a layout's survey as far as the water is deep enough, and a count of what is not."""
+    sensors = len(layout.array.offsets) if layout.array else 0
     receivers, points = layout.lines * layout.receivers, layout.lines * layout.source_points
-    if receivers * points * len(layout.frequencies) * len(layout.channels) > _MOST_PAIRS:
-        cause = f"{receivers:,} receivers and {points:,} source points are too many"
-        raise JobKeyError("layout", f"{cause}; spacings are in metres")
-    survey = _on_seabed(job, layout)
-    if (top := survey.data.source.depth.min()) <= 0:
-        cause = f"the sea is only {top + layout.altitude:.0f} m deep along the lines"
-        raise JobKeyError("layout.altitude", f"{layout.altitude:g} m is too high: {cause}")
-    return survey
+    shots = layout.lines * layout.shots
+    pairs = receivers * points + sensors * shots
+    if pairs * len(layout.frequencies) * len(layout.channels) > _MOST_PAIRS:
+        cause = f"{receivers + sensors:,} receivers and {max(points, shots):,} source points"
+        raise JobKeyError("layout", f"{cause} are too many; spacings are in metres")
+    survey, seabed = _on_seabed(job, layout)
+    afloat = _afloat(layout, survey, seabed)
+    if afloat.all():
+        return survey, {}
+    survey = survey.select(afloat)
+    # A towed receiver's own place is the first of those that are left.
+    first = survey.receiver_places[first_rows(survey.data.receiver)]
+    survey = survey.with_receivers(easting=first[:, 0], northing=first[:, 1], depth=first[:, 2])
+    return survey, {"on land or in water too shallow for the tow": int(np.sum(~afloat))}
+
+
+def _afloat(layout: ParallelLines, survey: Survey, seabed: Seabed) -> Array:
+    """Mark the data whose sources and sensors have enough water. Refuse if too few have.
+
+    The middle of the layout must have enough, or else the survey would miss its target.
+    """
+    source, towed = survey.data.source, survey.data.towed
+    key, needed = "altitude", layout.altitude
+    if layout.depth:
+        key, needed = "depth", layout.depth + _CLEARANCE
+    needs = {key: needed}
+    if layout.array and layout.array.depth:
+        needs["array_depth"] = layout.array.depth + _CLEARANCE
+    half = source.direction[:, :2] * source.length[:, None] / 2
+    ends = (
+        seabed.at(source.easting + k * half[:, 1], source.northing + k * half[:, 0])
+        for k in (-1, 0, 1)
+    )
+    under_sensor = seabed.at(*survey.receiver_places[:, :2].T)
+    afloat = np.min(list(ends), axis=0) > needed
+    afloat &= under_sensor > np.where(towed, needs.get("array_depth", needed), _CLEARANCE)
+
+    middle = float(seabed.at(np.array(layout.easting), np.array(layout.northing)))
+    if middle <= 0:
+        place = f"easting {layout.easting:.0f}, northing {layout.northing:.0f}"
+        raise JobKeyError("layout", f"its middle, at {place}, is on land")
+    key = max(needs, key=needs.__getitem__)
+    if middle <= needs[key] or not afloat.any():
+        cause = f"the sea is only {middle:.0f} m deep at the layout's middle"
+        cause = cause if middle <= needs[key] else "the sea is too shallow along the lines"
+        if key == "altitude":
+            cause += "; layout.depth tows at a depth instead"
+            raise JobKeyError("layout.altitude", f"{layout.altitude:g} m is too high: {cause}")
+        raise JobKeyError(f"layout.{key}", f"{needs[key] - _CLEARANCE:g} m is too deep: {cause}")
+    return afloat
 
 
 def _in_words(layout: ParallelLines) -> str:
@@ -192,11 +278,23 @@ def _in_words(layout: ParallelLines) -> str:
     lines = "1 line"
     if layout.lines > 1:
         lines = f"{layout.lines} lines {layout.line_spacing:g} m apart"
-    receivers = "1 receiver a line"
-    if layout.receivers > 1:
-        receivers = f"{layout.receivers} receivers a line, {layout.receiver_spacing:g} m apart"
-    return (
-        f"Laid out: {lines} towards {layout.azimuth:g}° around easting {layout.easting:.0f},"
-        f" northing {layout.northing:.0f}; {receivers}; a {layout.source_length:g} m source every"
-        f" {layout.source_spacing:g} m, {layout.altitude:g} m above the seabed"
+    place = f"easting {layout.easting:.0f}, northing {layout.northing:.0f}"
+    parts = [f"{lines} towards {layout.azimuth:g}° around {place}"]
+    if layout.receivers == 1:
+        parts.append("1 receiver a line")
+    elif layout.receivers:
+        parts.append(f"{layout.receivers} receivers a line, {layout.receiver_spacing:g} m apart")
+    level = (
+        f"{layout.depth:g} m deep" if layout.depth else f"{layout.altitude:g} m above the seabed"
     )
+    parts.append(f"a {layout.source_length:g} m source every {layout.source_spacing:g} m, {level}")
+    if array := layout.array:
+        sensors = f"a sensor {array.offsets[0]:g} m"
+        if len(array.offsets) > 1:
+            sensors = (
+                f"{len(array.offsets)} sensors {array.offsets[0]:g} to {array.offsets[-1]:g} m"
+            )
+        level = f"{array.depth:g} m deep" if array.depth else level
+        length = (layout.shots - 1) * layout.source_spacing / 1000
+        parts.append(f"{sensors} behind it, {level}, for {length:.1f} km a line")
+    return f"Laid out: {'; '.join(parts)}"

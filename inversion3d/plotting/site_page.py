@@ -42,7 +42,10 @@ def site_page(survey: Survey) -> Figure:
 def _draw_impedance(resistivity: Axes, phase: Axes, data: Data) -> None:
     """Draw one element. The bars stop at a tenth of the impedance, and at 180°."""
     name, period, size = CHANNEL_LABELS[data.channel[0]], 1 / data.frequency, np.abs(data.value)
-    style = _POINTS | {"color": _COLOURS[name], "alpha": 0.45 if name in _DIAGONAL else 1}
+    style: dict[str, Any] = _POINTS | {
+        "color": _COLOURS[name],
+        "alpha": 0.45 if name in _DIAGONAL else 1,
+    }
     sizes: Array = np.array([np.maximum(size - data.std, size / 10), size, size + data.std])
     low, rho, high = apparent_resistivity(np.where(size > 0, sizes, np.nan), data.frequency)
     resistivity.errorbar(period, rho, [rho - low, high - rho], label=name, **style)
@@ -59,12 +62,13 @@ def _draw_impedance(resistivity: Axes, phase: Axes, data: Data) -> None:
 def _draw_tipper(axes: Axes, data: Data) -> None:
     """Draw one element's real and imaginary parts. One without a phase has only its size."""
     name, period = CHANNEL_LABELS[data.channel[0]], 1 / data.frequency
-    style = _POINTS | {"color": _COLOURS[name]}
+    style: dict[str, Any] = _POINTS | {"color": _COLOURS[name]}
     for label, rows, part, look in (
         (f"Re {name}", ~data.phaseless, data.value.real, {}),
         (f"Im {name}", ~data.phaseless, data.value.imag, {"ls": "--", "mfc": "white"}),
         (f"|{name}|", data.phaseless, data.value.real, {"ls": ":"}),
     ):
         if rows.any():
-            axes.errorbar(period[rows], part[rows], data.std[rows], label=label, **style, **look)
+            marks: dict[str, Any] = style | look
+            axes.errorbar(period[rows], part[rows], data.std[rows], label=label, **marks)
     axes.set_ylabel("Tipper")

@@ -14,73 +14,46 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from inversion3d.arrays import Array
+from inversion3d.earth.seabed import Seabed
 from inversion3d.formats.writing import replacing
-from inversion3d.plotting.curves import field_unit
-from inversion3d.plotting.style import KM, new_figure
-from inversion3d.survey.grouping import first_rows, groups, labels
-from inversion3d.survey.survey import ALL_CHANNELS, TERMS, Data, Survey
-from inversion3d.survey.towlines import line_numbers
+from inversion3d.plotting.site_page import site_page
+from inversion3d.plotting.style import KM, short
+from inversion3d.plotting.survey_map import survey_map
+from inversion3d.survey.detection import UNITS
+from inversion3d.survey.grouping import first_rows, groups, in_order, labels
+from inversion3d.survey.survey import ALL_CHANNELS, TERMS, Data, Sources, Survey
 from inversion3d.survey.updown import separate
 
 log = logging.getLogger(__name__)
 
-_NAMED = 150  # the most receivers, or lines, that the map names
 _LISTED = 10  # the most frequencies in a legend
 _BREAK = 3.0  # usual steps in offset, beyond which a curve is not joined
 _FEATHER, _WANDER = 0.1, 100.0  # radians and metres, by which a tow leaves its wire's line
 _SHARES = 0.07, 200  # the limits of the axis of std over amplitude, in %
+_STRAIGHT = 0.95  # the least mean of the unit vectors along the wires of a straight tow
+_NAMED_TOWS = 20  # the most that a towed receiver's page names
+_BETWEEN_TOWS = 0.03  # the gap between two tows on such a page, as a share of their whole length
+_ALONG_TOW = "Distance along the tow (km)"
+_BY_OFFSET = "Offset (km), negative while the source points towards the receiver"
 _TERM_COLOURS = dict(zip([*TERMS, "std"], ["C0", "C1", "C2", "C3", "k"], strict=True))
 
 
-def draw_survey(path: Path, survey: Survey, water: Array) -> None:
+def draw_survey(path: Path, survey: Survey, water: Array, seabed: Seabed) -> None:
     """Write the map and the pages as a PDF. `water` is the sea's resistivity at each receiver."""
-    frequencies = np.unique(survey.data.frequency)
+    data = survey.data
+    frequencies = np.unique(data.frequency[~data.natural])
     shades = colormaps["plasma"](np.linspace(0, 0.8, len(frequencies)))
     colours = dict(zip(frequencies, shades, strict=True))
+    parts = groups(data.receiver, data.natural) if survey.has_values else []
     with replacing(path) as partial, PdfPages(partial) as pages:
-        pages.savefig(survey_map(survey))
-        for k, rows in enumerate(groups(survey.data.receiver) if survey.has_values else []):
-            pages.savefig(receiver_page(survey.select(rows), water[[k]], colours))
-            log.debug("", extra={"tasks": (k + 1, len(survey.receivers))})
-
-
-def survey_map(survey: Survey) -> Figure:
-    """Draw the towlines, and the receivers with their depths and any headings that are given."""
-    figure = new_figure(11, 8.5)
-    axes = figure.subplots()
-    receivers, source = survey.receivers, survey.data.source
-    line = line_numbers(survey.data)
-    points = first_rows(labels(line, source.easting, source.northing))
-    for rows in groups(line[points]):
-        wires, name = source[points[rows]], survey.data.line[points[rows[0]]]
-        east, north = KM * wires.easting, KM * wires.northing
-        (dots,) = axes.plot(east, north, ".", markersize=2)
-        along = np.exp(1j * np.radians(wires.azimuth[0]))
-        start = np.argmin(wires.northing * along.real + wires.easting * along.imag)
-        if line.max() < _NAMED:
-            _label(axes, name, (east[start], north[start]), dots.get_color())
-    east, north = KM * receivers.easting, KM * receivers.northing
-    known = np.isfinite(receivers.heading)
-    turn = np.radians(receivers.heading[known])
-    axes.quiver(east[known], north[known], np.sin(turn), np.cos(turn), scale=35, width=0.002)
-    marks = axes.scatter(east, north, s=50, c=receivers.depth, marker="v", ec="k", zorder=3)
-    if np.ptp(receivers.depth):
-        figure.colorbar(marks, label="Receiver depth (m)", shrink=0.6).ax.invert_yaxis()
-    if len(receivers) <= _NAMED:
-        for name, x, y in zip(receivers.name, east, north, strict=True):
-            _label(axes, name, (x, y), "k")
-    title = f"{len(survey.data):,} data from {len(receivers)} receivers"
-    if known.any():
-        title += "; arrows show the headings that are given"
-    axes.set(xlabel="Easting (km)", ylabel="Northing (km)", title=title)
-    axes.set_aspect("equal", "datalim")
-    axes.ticklabel_format(useOffset=False, style="plain")
-    return figure
-
-
-def _label(axes: Axes, text: str, place: tuple[float, float], colour: object) -> None:
-    beside: dict[str, Any] = {"xytext": (3, 6), "textcoords": "offset points"}
-    axes.annotate(text[:30], place, fontsize=8, color=colour, parse_math=False, **beside)
+        pages.savefig(survey_map(survey, seabed))
+        for k, rows in enumerate(parts):
+            own = survey.select(rows)
+            if own.data.natural[0]:
+                pages.savefig(site_page(own))
+            else:
+                pages.savefig(receiver_page(own, water[data.receiver[rows[:1]]], colours))
+            log.debug("", extra={"tasks": (k + 1, len(parts))})
 
 
 def _curve(offset: Array, rows: Array) -> tuple[Array, Array]:
@@ -96,7 +69,7 @@ def _curve(offset: Array, rows: Array) -> tuple[Array, Array]:
     return np.insert(rows, breaks, rows[breaks]), np.insert(KM * offset[rows], breaks, np.nan)
 
 
-def _on_tow(data: Data, row: int) -> Array:
+def on_tow(data: Data, row: int) -> Array:
     """Flag the data on a row's line, or if that has no name, those that lie along its wire."""
     if data.line[row]:
         return data.line == data.line[row]
@@ -107,18 +80,67 @@ def _on_tow(data: Data, row: int) -> Array:
     return along & (np.abs(np.angle(wire / wire[row])) < 2 * _FEATHER) & (data.line == "")
 
 
+def _signed_offsets(survey: Survey) -> tuple[Array, Array]:
+    """Return a fixed receiver's offsets, negative as the source nears, and its nearest tow."""
+    # The receiver's place from each source: ahead of the wire is real, and beside it imaginary.
+    seen = survey.offset * np.exp(1j * np.radians(survey.bearing - survey.data.source.azimuth))
+    nearest = on_tow(survey.data, int(np.abs(seen.imag).argmin()))
+    return np.copysign(survey.offset, -seen.real), nearest
+
+
+def _along_tow(source: Sources) -> Array:
+    """Return distances along one tow. One that turns is followed in the order of its rows."""
+    way = np.exp(1j * np.radians(source.azimuth)).mean()
+    if abs(way) > _STRAIGHT:
+        return (source.place * abs(way) / way).real
+    shot = in_order(labels(source.easting, source.northing))
+    return np.r_[0, np.abs(np.diff(source.place[first_rows(shot)])).cumsum()][shot]
+
+
+def _along_tows(survey: Survey) -> tuple[Array, dict[float, str]]:
+    """Return a towed receiver's shots as distances along its tows, laid end to end.
+
+    The second result has each tow's name, by the distance at which it starts.
+    """
+    data = survey.data
+    along, left, tows = np.empty(len(data)), np.arange(len(data)), []
+    while len(left):
+        same = on_tow(data[left], 0)
+        rows, left = left[same], left[~same]
+        along[rows] = _along_tow(data.source[rows])
+        tows.append(rows)
+    gap = _BETWEEN_TOWS * max(sum(np.ptp(along[rows]) for rows in tows), _WANDER)
+    start, starts = 0.0, {}
+    for rows in tows:
+        along[rows] += start - along[rows].min()
+        starts[start] = data.line[rows[0]]
+        start = along[rows].max() + gap
+    return along, starts
+
+
+def _mark_tows(column: list[Axes], starts: dict[float, str]) -> None:
+    """Mark where each of several tows starts in a column of panels, and name them in the first."""
+    for start, name in starts.items() if len(starts) > 1 else ():
+        for axes in column:
+            axes.axvline(KM * start, color="0.4", linewidth=0.6)
+        if len(starts) <= _NAMED_TOWS:
+            style: dict[str, Any] = {"size": 8, "va": "top", "parse_math": False}
+            place = column[0].get_xaxis_transform()
+            column[0].text(KM * start, 0.98, f" {short(name)}", transform=place, **style)
+
+
 def receiver_page(survey: Survey, water: Array, colours: dict[float, Array]) -> Figure:
     """Draw the data of a survey with one receiver, in a column of panels for each channel.
 
-    Curves follow the line that passes nearest, and other lines are dots. `colours` has one for
-    each frequency.
+    A fixed receiver's curves follow the line that passes nearest, and other lines are dots. A towed
+    one's run along all of its tows. `colours` has one for each frequency.
     """
     data, parts = survey.data, separate(survey, water)
-    # The receiver's place from each source: ahead of the wire is real, and beside it imaginary.
-    seen = survey.offset * np.exp(1j * np.radians(survey.bearing - data.source.azimuth))
-    offset = np.copysign(survey.offset, -seen.real)
-    channels = np.unique(data.channel)
-    nearest = _on_tow(data, int(np.abs(seen.imag).argmin()))
+    channels, towed = np.unique(data.channel), bool(survey.towed[0])
+    if towed:
+        (offset, starts), nearest = _along_tows(survey), np.ones(len(data), bool)
+    else:
+        (offset, nearest), starts = _signed_offsets(survey), {}
     up, down = np.full((2, len(data)), np.nan)
     up[parts.rows], down[parts.rows] = np.abs(parts.up), np.abs(parts.down)
     titles = ["Amplitude", "Phase (°)", "std / amplitude (%)"]
@@ -142,7 +164,10 @@ def receiver_page(survey: Survey, water: Array, colours: dict[float, Array]) -> 
                     axes.plot(km, up[rows], "-", km, down[rows], ":", color=colour, linewidth=1)
         _draw_terms(terms, data, offset, own[nearest[own]])
         name = ALL_CHANNELS[channel]
-        amplitude.set_title(f"{name}, {field_unit(name)}", fontsize=10)
+        kinds = np.unique(data.source.magnetic[own])
+        units = " or ".join(UNITS[int(loop)][name.startswith("B")] for loop in kinds)
+        amplitude.set_title(f"{name}, {units}", fontsize=10)
+        _mark_tows([amplitude, phase, terms], starts)
         phase.set(ylim=(-190, 190), yticks=range(-180, 181, 90))
         if data.phaseless[own].all():
             phase.text(0.5, 0.5, "No phase", ha="center", color="0.4", transform=phase.transAxes)
@@ -151,15 +176,24 @@ def receiver_page(survey: Survey, water: Array, colours: dict[float, Array]) -> 
             if np.isfinite(axes.dataLim.minposy):
                 axes.set_yscale("log")
                 axes.yaxis.set_minor_locator(NullLocator())
+        if amplitude.get_yscale() == "log":
+            _show_two_ticks(amplitude)
         terms.yaxis.set_major_formatter("{x:g}")
     for axes, title in zip(grid[:, 0], titles, strict=True):
         axes.set_ylabel(title)
     for axes in grid.flat:
         axes.grid(alpha=0.25)
-    figure.supxlabel("Offset (km), negative while the source points towards the receiver", size=10)
+    figure.supxlabel(_ALONG_TOW if towed else _BY_OFFSET, size=10)
     _draw_title(figure, survey, nearest)
     _draw_legends(figure, data, colours)
     return figure
+
+
+def _show_two_ticks(axes: Axes) -> None:
+    """Widen a logarithmic axis that holds fewer than two powers of ten, as a tow's often does."""
+    low, high = np.log10(axes.get_ylim())
+    if np.floor(high) <= np.ceil(low):
+        axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
 
 
 def _phases(data: Data) -> Array:
@@ -199,7 +233,10 @@ def _draw_terms(axes: Axes, data: Data, offset: Array, rows: Array) -> None:
 
 def _draw_title(figure: Figure, survey: Survey, nearest: Array) -> None:
     title = f"Receiver {survey.receivers.name[0][:40]}"
-    if line := survey.data.line[nearest][0]:
+    if survey.towed[0]:
+        title += f", towed {np.median(survey.offset):.0f} m from the source"
+    lines = set(survey.data.line[nearest])
+    if len(lines) == 1 and (line := lines.pop()):
         title += f", line {line[:40]}"
     if not nearest.all():
         title += " (other lines as dots)"

@@ -17,7 +17,7 @@ from inversion3d.planning.feasibility_plan import FeasibilityPlan
 from inversion3d.planning.request import RunRequest
 from inversion3d.planning.workload import prepare_farm
 from inversion3d.runs.outputs import beside
-from inversion3d.survey.detection import Detection
+from inversion3d.survey.detection import Detection, midpoints
 from inversion3d.survey.selection import with_std
 from inversion3d.survey.survey import ALL_CHANNELS
 
@@ -65,21 +65,45 @@ def compare(plan: FeasibilityPlan, picture: Path, farm: Farm) -> dict[str, Any]:
     return findings(plan, detection, anomalies) | {"picture": str(picture)}
 
 
+def _listed(table: Array) -> list[list[float | None]]:
+    """Return a table's rows, with None where it has no data."""
+    return list(np.where(np.isnan(table), np.array(None), table).tolist())
+
+
+def _towed(detection: Detection) -> dict[str, Any]:
+    """Return what the towed sensors would see: by offset, and along the best one's tows."""
+    data, rows = detection.survey.data, detection.best_track
+    easting, northing = midpoints(detection.survey)[rows].T
+    return {
+        "offsets": detection.array_offsets.tolist(),
+        "anomaly_over_noise": _listed(detection.array_table),
+        "best": {
+            "offset": float(detection.spans[rows[0], 0]),
+            "frequency": float(data.frequency[rows[0]]),
+            "channel": ALL_CHANNELS[data.channel[rows[0]]],
+            "line": data.line[rows].tolist(),
+            "easting": easting.tolist(),
+            "northing": northing.tolist(),
+            "anomaly_over_noise": detection.level[rows].tolist(),
+        },
+    }
+
+
 def findings(
     plan: FeasibilityPlan, detection: Detection, anomalies: list[Anomaly] | None
 ) -> dict[str, Any]:
     """Return a study as values that JSON can hold. `anomalies` is None if none were sought."""
-    survey, table = detection.survey, detection.table
+    survey = detection.survey
     receivers, datum = survey.receivers, survey.data[detection.peak_row]
     columns = receivers.name, receivers.easting, receivers.northing, detection.by_receiver
     names = "name", "easting", "northing", "anomaly_over_noise"
-    rows = zip(*(column.tolist() for column in columns), strict=True)
+    rows = zip(*(column[~survey.towed].tolist() for column in columns), strict=True)
     return {
         "verdict": detection.verdict,
         "peak": {
             "anomaly_over_noise": detection.peak,
             "frequency": float(datum.frequency),
-            "offsets": detection.peak_offsets.tolist(),
+            "offsets": detection.spans[detection.peak_row].tolist(),
             "receiver": str(receivers.name[datum.receiver]),
             "channel": ALL_CHANNELS[datum.channel],
         },
@@ -87,8 +111,9 @@ def findings(
         "useful_offsets": detection.useful_offsets.tolist(),
         "frequencies": detection.frequencies.tolist(),
         "offsets": detection.offsets.tolist(),
-        "anomaly_over_noise": np.where(np.isnan(table), np.array(None), table).tolist(),
+        "anomaly_over_noise": _listed(detection.table),
         "receivers": [dict(zip(names, row, strict=True)) for row in rows],
+        "towed": _towed(detection) if survey.towed.any() else None,
         "target": asdict(plan.footprint),
         "anomalies": None if anomalies is None else [asdict(anomaly) for anomaly in anomalies],
         "data": len(survey.data),

@@ -117,6 +117,8 @@ def _write_table(name: str, path: Path, survey: Survey) -> None:
     else:
         course = courses(survey.data)[nearest_rows(survey)]
         heading = course if name == "towline" else np.zeros_like(course)
+        if count := survey.data.towed.sum():
+            log.warning(f"{path.name}: {count} data of towed receivers keep their own axes")
     rotated = rotate(survey, heading)
     needed = "a channel or a phase" if survey.data.amplitude_only.any() else "a channel"
     if not len(rotated.data):

@@ -31,13 +31,14 @@ class UpDown:
 def separate(survey: Survey, rho: Array) -> UpDown:
     """Separate each datum whose partner in the other field was recorded too, both with phases.
 
+    Towed receivers' data are left out.
     `rho` is the resistivity at each receiver, in Ωm, of the medium in which the parts are wanted.
     """
     data = survey.data
     sample = labels(data.receiver, line_numbers(data), data.frequency, data.source.distinct()[1])
     sample = labels(sample, repeats(labels(sample, data.channel)))
     partner, sign = np.full(len(data), -1), np.zeros(len(data))
-    channel = np.where(data.amplitude_only, -1, data.channel)
+    channel = np.where(data.amplitude_only | data.towed, -1, data.channel)
     for name, (other, polarity) in _PARTNERS.items():
         own, theirs = (np.flatnonzero(channel == CHANNELS.index(n)) for n in (name, other))
         _, i, j = np.intersect1d(sample[own], sample[theirs], return_indices=True)

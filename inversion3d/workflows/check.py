@@ -42,7 +42,8 @@ def check(
 
     Returns:
         Plain values: the sizes of the survey and the meshes, the faults that the nearest data
-        show, and a forecast of time and memory from a few timed tasks.
+        show, and a forecast of time and memory from a few timed tasks. `data` counts all the data,
+        and `towed_data` and `mt_data` those two kinds. The `frequencies` are the source's.
     """
 
     def run(parsed: Job, farm: Farm) -> dict[str, Any]:
@@ -55,18 +56,22 @@ def check(
         expected.describe_ranks()
         if os.path.exists(request.output):  # noqa: PTH110  Never raises.
             log.warning(f"{request.output} exists already: running this job needs --overwrite")
+        data = plan.survey.data
         found = write_quality_files(plan, request, plot, updown) | {
-            "data": len(plan.survey.data),
+            "data": len(data),
+            "towed_data": int(data.towed.sum()),
+            "mt_data": int(data.natural.sum()),
             "receivers": len(plan.survey.receivers),
-            "frequencies": np.unique(plan.survey.data.frequency).tolist(),
+            "frequencies": np.unique(data.frequency[~data.natural]).tolist(),
+            "mt_periods": np.unique(1 / data.frequency[data.natural]).tolist(),
             "left_out": plan.chosen.left_out,
             "notes": plan.chosen.notes,
             "model_shape": list(plan.grid.shape),
             "tasks": len(plan.tasks),
             "largest_mesh_cells": max(task.cells for task in plan.tasks),
             "memory_bytes": memory,
-            "seconds_per_evaluation": expected.evaluation_seconds(ranks),
-            "seconds": expected.seconds(ranks),
+            "seconds_per_evaluation": float(expected.evaluation_seconds(ranks)),
+            "seconds": float(expected.seconds(ranks)),
             "useful_ranks": expected.useful_ranks(),
         }
         if isinstance(plan, InversionPlan):

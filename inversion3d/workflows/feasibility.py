@@ -25,11 +25,13 @@ def feasibility(
         overwrite: Whether to replace an existing picture.
 
     Returns:
-        Plain values. The `verdict` is "clear", "marginal" or "unseen", by the `peak` of
-        `anomaly_over_noise`. That table has a row for each of the `frequencies`, and a column
-        between each two `offsets`. There are also the `best_frequencies`, the `useful_offsets`,
-        each of the `receivers` with its own peak, the `target` as it was modelled, the `anomalies`
-        that an inversion should find, `notes` on what was assumed, and the `picture`'s path.
+        Plain values. The `verdict` is "clear", "marginal" or "unseen", by the `peak` of the
+        anomaly over the noise. The fixed receivers' `anomaly_over_noise` has a row for each of the
+        `frequencies`, and a column between each two `offsets`. `towed` is None, or has that table
+        with a column for each of an array's `offsets`, and its `best` sensor's values at every
+        midpoint. There are also the `best_frequencies`, the `useful_offsets`, each of the fixed
+        `receivers` with its own peak, the `target` as it was modelled, the `anomalies` that an
+        inversion should find, `notes` on what was assumed, and the `picture`'s path.
 
     Raises:
         InputError: The job or one of its inputs is at fault.

@@ -12,6 +12,7 @@ import simpeg
 from scipy.constants import mu_0
 from simpeg import maps
 from simpeg.electromagnetics import frequency_domain as fdem
+from simpeg.electromagnetics import natural_source
 from simpeg.utils.solver_utils import get_default_solver
 
 import inversion3d
@@ -243,3 +244,10 @@ def test_a_job_runs_on_the_simpeg_engine(tmp_path, monkeypatch):
     (task,) = plan_tasks(survey, earth, pose, ENGINES["simpeg"].adapt(ACCURACY["draft"]))
     same_mesh = task.simulate(earth).field
     np.testing.assert_allclose(predicted, survey.predict(same_mesh, pose), rtol=0.01)
+
+
+def test_the_plug_in_refuses_plane_waves(mesh):
+    receiver = natural_source.receivers.Impedance(np.zeros((1, 3)))
+    survey = natural_source.Survey([natural_source.sources.PlanewaveXYPrimary([receiver], 1.0)])
+    with pytest.raises(InputError, match="plane waves need"):
+        Simulation(mesh, survey, sigma=np.ones(mesh.n_cells)).dpred()
