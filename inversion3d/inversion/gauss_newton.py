@@ -97,11 +97,11 @@ def fit_resistors(
     objective = Objective(misfit, unknowns, problem.unknowns, Regularisation([]))
     whole = beginning.whole_stage(problem, objective)
     course = _Course(whole, priors, nodes, turned or given, schedule.weight, schedule.settles)
-    history = History(report, course.sensitivity())
+    history = History(report)
     if turned and whole.limit > 0:
         history.record(objective, given, whole.weight)
     elif turned:
-        course.point = objective.of_known_fields(given, course.point.chi2_gradient)
+        course.begin_at(given)
 
     # Low frequencies are fitted roughly first. Of many close frequencies, a few then go nearly all
     # the way, since the others say much the same.
@@ -162,13 +162,11 @@ class _Course:
 
         poses = self._objective.unknowns
         self._lineariser = Lineariser(self._misfit, priors.unknowns, poses, nodes, start)
-        self._begin_at(start)
+        self.begin_at(start)
 
-    def _begin_at(self, state: State) -> None:
-        """Take a state as the point, with a new Jacobian and that Jacobian's gradient."""
-        self.linear, self._stale = self._lineariser(state), False  # one Jacobian
-        gradient = self._lineariser.gradient(self.linear, state)
-        self.point = self._objective.of_known_fields(state, gradient)
+    def begin_at(self, state: State) -> None:
+        """Take a state as the point. Its gradient waits for the Jacobian with which `run` starts."""
+        self.point = self._objective.of_known_fields(state, np.zeros(len(state.model)))
 
     def fit_first(self, stage: Stage, history: History, may_finish: bool) -> None:
         """Fit a stage's part of the data, and go on from there with its prior and its weight.
@@ -176,7 +174,6 @@ class _Course:
         If that `may_finish` the work, the job's own meshes are asked at once whether it has.
         """
         misfit, point = self._misfit, self.point
-        del self.linear  # to free its memory
         own = stage.objective.misfit
         start = State(point.model, point.pose, point.field[own.rows, : own.survey.field_width])
         part = _Course(stage, self._priors, self._nodes, start, self.weight, False, confirms=False)
@@ -188,7 +185,7 @@ class _Course:
         fields = misfit.own_fields if may_finish else misfit.fields
         field = fields(self._priors.unknowns.cells(model), pose)  # one pass
         pose = inner_pose(misfit.survey, field, self._objective.unknowns, pose, misfit.loss)
-        self._begin_at(State(model, pose, field))
+        self.begin_at(State(model, pose, field))
         self._confirmed = may_finish or not misfit.drafting
         self._corrected |= may_finish
         self._drafts_lag = may_finish
@@ -197,7 +194,7 @@ class _Course:
     def _rms(self) -> float:
         return self._misfit.rms(self.point.field, self.point.pose)
 
-    def sensitivity(self) -> Array:
+    def _sensitivity(self) -> Array:
         """Return the data's sensitivity to a cubic metre of each cell; 0 in the sea."""
         density = np.hypot(*self.linear.jacobian.sensitivity) / self._nodes.volumes.ravel()
         return self._nodes.on_grid(density) * self._priors.unknowns.rock.rock
@@ -209,6 +206,10 @@ class _Course:
     def run(self, history: History, recorded: bool) -> StopReason:
         """Take rounds until one ends the stage. `recorded` says that the start has been."""
         stage = self._stage
+        self.linear, self._stale = self._lineariser(self.point), False  # one Jacobian
+        gradient = self._lineariser.gradient(self.linear, self.point)
+        self.point = replace(self.point, chi2_gradient=gradient)
+        history.sensitivity = self._sensitivity()
         while True:
             last = history.count - recorded >= stage.limit
             reached = self._rms <= stage.aim and not self._settles

@@ -38,7 +38,7 @@ class History:
     """Numbers the iterates and hands them to `report`. It solves and decides nothing."""
 
     report: Report
-    sensitivity: Array
+    sensitivity: Array | None = None
     image: Array | None = None
     count: int = 0  # of the iterates so far, the start included
     rms: float = np.nan  # of the latest one, without outliers

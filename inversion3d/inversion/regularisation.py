@@ -46,6 +46,7 @@ class RegularisationSettings:
     follow: list[Array] = field(default_factory=list)  # from the top down; none for level
     cuts: list[Array] = field(default_factory=list)
     reference: ResistivityModel | None = None  # by default the start
+    ease: Array | float = 1.0  # multiplies the cost of a slope in each cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,7 @@ def _slopes(
     Sideways, the neighbour is the same bed in the next column, interpolated between two cells.
     """
     number = np.where(rock, np.cumsum(rock).reshape(rock.shape) - 1, -1)
-    centres, volume = grid.centres[0], grid.volumes
+    centres, volume = grid.centres[0], grid.volumes * settings.ease
     zone = sum((centres[:, None, None] > cut for cut in settings.cuts), np.zeros(rock.shape, int))
 
     # Indices [axis, slope] of each cell and its neighbour, whose layer may be a fraction.

@@ -17,11 +17,13 @@ from inversion3d.solver.mesh import Axis, Mesh
 from inversion3d.solver.simd import LANES
 
 _SIDES = np.array([-1, 1])
-_PADDING = 3  # times the accuracy's own, in skin depths
+_PADDING = 2.5  # times the accuracy's own, in skin depths
 _WIDEST_SCALE, _LEAST_SCALE = 2.0, 1000.0  # in water depths, and in metres
 _PER_SCALE = 1.35  # cells, times the accuracy's to a skin depth raised to 1.5
 _STEEPER = 1.5  # times the accuracy's growths, and its cells to a skin depth downwards
 _NEAR = 3  # scales from a receiver, beyond which cells grow as in the padding
+# Beyond so many lengths of the survey they grow by this, near the most that the differences bear.
+_FAR, _FASTEST = 3, 0.95
 _ENDLESS = 100  # times the padding: the half width of an axis along which nothing changes
 _SAMPLES = 41  # along each side of an area, at which the seabed is compared
 
@@ -53,7 +55,7 @@ class PlaneWaveDesign(MeshDesign):
         if not plane:
             self.scale = min(self.scale, min(skins))
         self.core = np.c_[sites.min(axis=0), sites.max(axis=0)][:2] + _SIDES * self.scale
-        farthest = max(self.rock_skin * (1 + rock_will_change), self.floors.max())
+        farthest = max(self.rock_skin, self.floors.max())
         self.padding = accuracy.padding * farthest * (_PADDING if plane else 1)
         self.reach = self.core + _SIDES * self.padding
 
@@ -84,14 +86,19 @@ class PlaneWaveDesign(MeshDesign):
             nodes = centre + _ENDLESS * self.padding * np.linspace(-1, 1, LANES + 1)
             return Axis(nodes, accuracy.order)
         smallest = self.scale / (_PER_SCALE * accuracy.per_skin_depth**1.5)
+        if np.ptp(self.foci[:, axis]) < self.scale:  # across a single line
+            smallest *= accuracy.across_line**2
         foci = smallest * np.unique(np.round((self.foci[:, axis] - centre) / smallest))
+
+        length, growth = np.ptp(self.core, axis=1).max(), min(accuracy.padding_growth, _FASTEST)
 
         def sizes(places: Array) -> Array:
             # A soft minimum of the distances keeps the widths smooth between the receivers.
             distance = np.sum(np.hypot(places - foci[:, None], self.scale) ** -8, axis=0) ** -0.125
             beyond = (distance - self.scale).clip(0)
             near = np.hypot(smallest, _STEEPER * accuracy.growth * beyond)
-            return np.hypot(near, accuracy.padding_growth * (beyond - _NEAR * self.scale).clip(0))
+            far = growth * (beyond - _NEAR * self.scale).clip(0)
+            return np.hypot(near, far + (_FASTEST - growth) * (beyond - _FAR * length).clip(0))
 
         places, cells = count_cells(sizes, 0.0, self.reach[axis] - centre, self.scale)
         count = LANES * math.ceil(cells[-1] / LANES - 0.25)
@@ -110,7 +117,6 @@ class PlaneWaveDesign(MeshDesign):
         in_band = min(water, skins[0]) / (_STEEPER * accuracy.per_water_skin_depth)
         in_band = min(in_band, self.scale / (2 * accuracy.per_water_skin_depth))
         in_band = min(in_band, self.floors.min() / (VERTICAL_POINTS + 1))
-        growth = _STEEPER * accuracy.depth_growth
         seen = bottom + 2 * self.rock_skin
 
         def sizes(depth: Array) -> Array:
@@ -118,7 +124,7 @@ class PlaneWaveDesign(MeshDesign):
             # The waves fade with depth, and so does the harm of a thick layer.
             faded = np.exp(rock.integral(1 / skins, under).clip(max=20) / 1.5)
             limit = faded * skins[rock.index(under)] / (_STEEPER * accuracy.per_rock_skin_depth)
-            size = np.minimum(in_band + growth * under, np.maximum(limit, in_band))
+            size = np.minimum(in_band + accuracy.growth * under, np.maximum(limit, in_band))
             if accuracy.condensed:  # Layers under the window are free.
                 size = np.where(depth > max(layered_below, bottom) + 2 * size, size / 2, size)
             size += np.minimum(accuracy.growth * np.minimum(over, top), water / 2)

@@ -13,7 +13,7 @@ from inversion3d.arrays import Array
 from inversion3d.survey.grouping import groups
 from inversion3d.survey.survey import Sources
 
-_NODES = np.array([0, -0.77, 0.77])  # Gauss points, as shares of half a stretch
+_NODES = np.array([0, -0.87, 0.87])  # Chebyshev points, as shares of half a stretch
 _WIDTH = 1 / 8  # of a stretch, as a share of its greatest length
 _MOST_TURN, _MOST_DIP = 20.0, 10.0  # degrees between the wires of a stretch
 _MOST_LENGTHENING = 0.006  # the change in a wire's squared length, over the squared offset
@@ -55,9 +55,11 @@ def _pieces(values: Array, count: int) -> Array:
 
 
 def _interpolation(along: Array) -> tuple[Array, Array]:
-    """Choose the shots nearest to the Gauss points, and return them with Lagrange's weights."""
+    """Choose the shots nearest to the Chebyshev points, and return them with Lagrange's weights."""
     wanted = (along.max() + along.min() + np.ptp(along) * _NODES) / 2
-    nearest = np.abs(along - wanted[:, None]).argmin(axis=1)
+    # Of the shots around an outer point, the outer one is taken, since extrapolation errs most.
+    inward = (wanted[:, None] - along) * np.sign(_NODES)[:, None] > 0
+    nearest = (np.abs(along - wanted[:, None]) * np.where(inward, 3, 1)).argmin(axis=1)
     nodes = nearest[np.sort(np.unique(along[nearest], return_index=True)[1])]
     weights = np.ones((len(along), len(nodes)))
     for k, node in enumerate(nodes):

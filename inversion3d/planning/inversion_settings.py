@@ -3,10 +3,12 @@
 import logging
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from inversion3d.arrays import Array
 from inversion3d.earth.horizons import stacked
 from inversion3d.earth.model import Earth, Grid, ResistivityModel
+from inversion3d.earth.seabed import Seabed
 from inversion3d.errors import JobKeyError
 from inversion3d.inversion.migration import MigrationSettings
 from inversion3d.inversion.parameters import Constraints
@@ -21,6 +23,7 @@ from inversion3d.survey.survey import OFFSET, ORIENTATION, Survey
 log = logging.getLogger(__name__)
 
 _FOCUSING_ITERATIONS = 20
+_EASED_FROM, _EASING = 0.7, 3.0  # a share of the depth seen, and a power of the distance
 
 
 def admissible(job: Job, model: ResistivityModel, earth: Earth) -> ResistivityModel:
@@ -99,7 +102,22 @@ def plan_regularisation(reader: RockReader, grid: Grid, kind: Kind) -> Regularis
         follow=follow,
         cuts=[reader.horizon("regularisation.cuts", top).on(grid) for top in keys.cuts],
         reference=reference,
+        ease=_ease(reader.survey, grid, reader.floor),
     )
+
+
+def _ease(survey: Survey, grid: Grid, floor: Seabed) -> Array | float:
+    """Return the factor on the cost of roughness in each cell, which falls where only MT sees.
+
+    Rock that is further from the receivers is seen in larger pieces. One such piece should cost no
+    more than a small one nearby, or it would take the whole penalty's weight down with it.
+    """
+    if not survey.data.natural.any():
+        return 1.0
+    receivers = KDTree(survey.places[: len(survey.receivers)])
+    aside = receivers.query(np.stack(grid.map_places, axis=-1))[0]
+    burial = grid.centres[0][:, None, None] - grid.seabed(floor)
+    return (np.hypot(aside, burial) / (_EASED_FROM * survey.depth_seen)).clip(1) ** -_EASING
 
 
 def plan_migration(job: Job, migrating: bool) -> MigrationSettings:
