@@ -17,6 +17,17 @@ _USUAL_RMS = 0.7, 2.5  # in targets: the least that the colours span
 _LEAST_REACH = 5.0  # of the histogram, in std
 
 
+def _offset_edges(run: Contents) -> Array:
+    """Return round edges for bins of offset, or for a towed array alone a bin for each receiver."""
+    own = np.unique([round(row["offset"]) for row in run.summary["receivers"] if row["towed"]])
+    if run.towed.all() and len(own) > 1:
+        between = (own[:-1] + own[1:]) / 2
+        return np.r_[max(2 * own[0] - between[0], 0), between, 2 * own[-1] - between[-1]]
+    least, greatest = (run.offset.min(), run.offset.max()) if run.has_csem else (0, 0)
+    locator = MaxNLocator(_OFFSET_BINS, steps=[1, 2, 2.5, 5, 10])
+    return np.array(locator.tick_values(least, max(greatest, least + 100)))
+
+
 def misfit_map_title(run: Contents) -> str:
     """Say what a map of the misfit shows. Towed data are shown at their shots."""
     if not run.towed.any():
@@ -41,9 +52,7 @@ class Misfits:
         """Bin the residuals of a run whose data have values."""
         values = inlier_residuals(run.data)
         frequencies, frequency = np.unique(run.data["frequency"], return_inverse=True)
-        least, greatest = (run.offset.min(), run.offset.max()) if run.has_csem else (0, 0)
-        offsets = least, max(greatest, least + 100)
-        edges = np.array(MaxNLocator(_OFFSET_BINS, steps=[1, 2, 2.5, 5, 10]).tick_values(*offsets))
+        edges = _offset_edges(run)
         shape = len(frequencies), len(edges) - 1
         cell = frequency * shape[1] + np.searchsorted(edges[1:-1], run.offset, side="right")
         by_offset = rms_by(cell, values, shape[0] * shape[1]).reshape(shape)

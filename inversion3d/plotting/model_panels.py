@@ -174,7 +174,7 @@ def draw_line_sections(figure: SubFigure, shown: list[tuple[Scene, str]], line: 
         cut = each.cut_along(line)
         draw_section(axes, each, name, cut, scale)
         title = f"{QUANTITIES[name].meaning}, {cut.title[0].lower()}{cut.title[1:]}"
-        title += "" if each is scene else ", as deep as the MT data see"
+        title += "" if each is scene else ", to the depth that MT reaches"
         axes.set_title(short(title, 80), parse_math=False)
         if alike:
             axes.label_outer()
@@ -191,6 +191,7 @@ def _draw_key(panels: list[Axes], scene: Scene, scale: ScalarMappable, label: st
         words = "Faded where the data see little"
         if scene.run.appraised:
             words = "Dotted: the depth of investigation"
+            words += " for a thin resistor" if scene.run.mt_data else ""
         corner = {"xycoords": "axes fraction", "xytext": (-4, 4), "ha": "right"}
         _annotate(panels[-1], words, (1, 0), color="0.25", **corner)
 

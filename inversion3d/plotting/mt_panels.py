@@ -46,8 +46,12 @@ def _draw_part(axes: Axes, curves: SoundingCurves, site: int, pair: Pair, part: 
         period, values, outlier = points["period"], points[part], points["outlier"]
         if not len(period):
             continue
-        predicted, style = points[f"predicted_{part}"], "-" if len(period) > 1 else "_"
-        axes.plot(period, predicted, style, color=colour, linewidth=1.1, label=channel)
+        predicted = points[f"predicted_{part}"]
+        known = np.isfinite(predicted)  # A run may not yet use all the periods.
+        style = "_" if known.sum() == 1 else "-"
+        axes.plot(
+            period[known], predicted[known], style, color=colour, linewidth=1.1, label=channel
+        )
         axes.errorbar(
             period, values, points[f"{part}_std"], fmt="o", color=colour, ms=3, elinewidth=0.6
         )
@@ -102,7 +106,8 @@ def sounding_figure(scene: Scene, *, receiver: str | None = None) -> Figure:
 
 def _draw_by_period(axes: Axes, misfits: PeriodMisfits, target: float) -> None:
     for channel, rms in misfits.by_channel.items():
-        axes.plot(misfits.periods, rms, ".-", color=CHANNEL_COLOURS[channel], lw=1, label=channel)
+        known, colour = np.isfinite(rms), CHANNEL_COLOURS[channel]
+        axes.plot(misfits.periods[known], rms[known], ".-", color=colour, lw=1, label=channel)
     axes.axhline(target, color="k", linestyle=":", label="target")
     _period_axis(axes)
     axes.set(ylabel="rms of MT data", ylim=(0, None))

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.plotting.mt_depths import mt_depths
+from inversion3d.plotting.footprint import Footprint
+from inversion3d.plotting.mt_depths import beyond_mt, mt_depths
 from inversion3d.plotting.quantities import MAPS, QUANTITIES, Limits, Quantity, maps_of, volumes_of
 from inversion3d.plotting.shores import Shore
 from inversion3d.plotting.tracks import (
     STRAIGHT,
     Towline,
-    as_places,
     distances,
     towline,
     towlines_of,
@@ -36,11 +36,8 @@ FAINT_SHEET = 0.1  # of its greatest resistance: where it is weaker, its depth m
 
 _BODY = 1 / 6, 1 / 6, 1 / 30  # a body that might be resolved, in longest offsets
 _IN_VIEW = 0.75  # of the longest offset: the depth that is shown below the seabed
-_SEEN = 1 / 3  # likewise, the depth below which MT data are judged by a larger body
 _DEEPER = 1.5  # times the usual view's depth, from which a deep view is offered
 _ASIDE = 0.3  # of the deep view's depth: its margin around the survey
-_NEAR_COAST = 0.5  # of the survey's length: how far away a coast is still brought into view
-_TRACK_POINTS = 300  # the most places of towed receivers that the view is fitted to
 _ROUGH_SPAN = 1e4  # the greatest ratio between the ends of a rough quantity's colour scale
 _DUSK = 0.15  # of the depth of investigation below the seabed: the span over which colours fade
 _LARGE_STD = 0.5, 1.0  # of ln ρ: where the fading by the std begins, and where it is complete
@@ -110,11 +107,8 @@ class Scene:
         deep.view = {"depth": (0.0, reach)}
         for axis in AXES[1:]:
             (low, high), edges = self.view[axis], self.model[f"{axis}_edges"]
-            low, high = (
-                min(low, max(low - deep._margin, edges[0])),
-                max(high, min(high + deep._margin, edges[-1])),
-            )
-            deep.view[axis] = float(low), float(high)
+            wider = np.clip([low - deep._margin, high + deep._margin], edges[0], edges[-1])
+            deep.view[axis] = min(low, float(wider[0])), max(high, float(wider[1]))
         return deep
 
     @cached_property
@@ -136,8 +130,9 @@ class Scene:
 
     def quantity(self, name: str) -> Quantity:
         """Return how a volume is shown. An appraised image's resistors get colours of their own."""
-        seen = self.rock & (self.fade < 0.5)
-        if name not in RESISTIVITIES or not self.run.appraised or not seen.any():
+        if name not in RESISTIVITIES or not self.run.appraised:
+            return QUANTITIES[name]
+        if not (seen := self.rock & (self.unseen < 0.5)).any():
             return QUANTITIES[name]
         background = np.quantile(self.model["rho_v"][seen], _BACKGROUND_SHARE)
         return replace(QUANTITIES[name], knee=_ABOVE_BACKGROUND * float(background))
@@ -163,20 +158,22 @@ class Scene:
         higher or lower, however well the data see it.
 
         Otherwise it is 0 where an e-fold change of the body would move the data by 10 std in all,
-        and 1 where it would move them by less than 1 std. Where only MT data reach, the body grows
-        in step with its depth.
+        and 1 where it would move them by less than 1 std.
+
+        Both tests are of thin bodies. MT data see thick ones far deeper, so neither fades what
+        lies within their reach.
         """
         if self.run.appraised:
             std = np.minimum(self.model["ln_rho_h_std"], self.model["ln_rho_v_std"])
             doubt = np.interp(std, _LARGE_STD, (0, _STD_FADE)).astype("f4")
-            return self.rock * np.maximum(self.unseen, doubt)
+            return self.rock * np.maximum(self._spared_by_mt(self.unseen), doubt)
         if "sensitivity" not in self.model:
             return np.zeros(self.rock.shape, "f4")
         effect = self.model["sensitivity"] * np.float32(np.prod(1e-3 * self.body))
-        if self.run.mt_data:
-            burial = self.model["depth"][:, None, None] - self.model["seabed"]
-            effect = effect * (burial / (_SEEN * self.longest)).clip(1).astype("f4") ** 3
-        return self.rock * (1 - np.log10(effect.clip(1, 10)))
+        return self.rock * self._spared_by_mt(1 - np.log10(effect.clip(1, 10)))
+
+    def _spared_by_mt(self, fade: Array) -> Array:
+        return np.minimum(fade, beyond_mt(self.run)) if self.run.mt_data else fade
 
     def shown_map(self, name: str) -> tuple[Array, Limits]:
         """Return a map's values, with NaN where they mean nothing, and its colours' limits."""
@@ -222,36 +219,17 @@ class Scene:
         if not self.straight_lines:
             return None
         line = max(self.straight_lines.values(), key=lambda line: line.length)
-        _, across = line.coordinates(self._survey_points)
+        _, across = line.coordinates(self._footprint.points)
         return line if np.ptp(across) < STRAIGHT * line.length else None
 
     @cached_property
-    def _survey_points(self) -> Array:
-        towed = np.unique(self.run.sensors[self.run.towed])
-        towed = towed[np.linspace(0, len(towed) - 1, min(len(towed), _TRACK_POINTS), dtype=int)]
-        return np.vstack([self.places, as_places(towed), *(line.points for line in self.towlines)])
-
-    @cached_property
-    def _points_in_view(self) -> Array:
-        """The survey's points, and the nearest of a coast that is close by."""
-        points = self._survey_points
-        if self.shore is None:
-            return points
-        coast, distance = self.shore.nearest(points[:: len(points) // _TRACK_POINTS + 1])
-        return np.vstack([points, coast]) if distance <= self._near_coast else points
-
-    @property
-    def _near_coast(self) -> float:
-        return max(self.longest, _NEAR_COAST * np.ptp(self._survey_points, axis=0).max())
+    def _footprint(self) -> Footprint:
+        return Footprint(self.run, self.places, self.towlines, self.shore, self.longest)
 
     @cached_property
     def view(self) -> dict[str, tuple[float, float]]:
         """The ends of each axis: the survey with a margin, and down to where no datum reaches."""
-        span = np.ptp(self._points_in_view, axis=0)
-        length = span.max() or self.longest  # A single MT site has no extent.
-        half = np.maximum(span, 0.4 * length) / 2 + 0.08 * length
-        middle = self._points_in_view.min(axis=0) + span / 2
-        east, north = map(tuple, np.c_[middle - half, middle + half].tolist())
+        east, north = self._footprint.frame()
         floor = self.model["seabed"][self.cells("northing", north), self.cells("easting", east)]
         bottom = min(self.model["depth_edges"][-1], floor.max() + _IN_VIEW * self.longest)
         bottom = max(bottom, floor.max() + 1)
@@ -311,7 +289,7 @@ class Scene:
         score = excess * rock * (1 - 0.5 * self.fade[box])
         if score.max() > 1e-4:
             return tuple(int(k + part.start) for k, part in zip(peak_of(score), box, strict=True))
-        places = self.places if len(self.places) else self._survey_points
+        places = self.places if len(self.places) else self._footprint.points
         east, north = places[np.hypot(*(places - places.mean(axis=0)).T).argmin()]
         point = sum(self.view["depth"]) / 2, north, east
         return tuple(int(self.cell(axis, x)) for axis, x in zip(AXES, point, strict=True))
@@ -335,27 +313,10 @@ class Scene:
             along=self.run.receivers[other][near],
         )
 
-    def _ends(self, line: Towline) -> tuple[float, float]:
-        """Return the distances along a line between which its section runs.
-
-        They are the line's own ends, unless towed receivers, MT sites or a coast lie beyond them.
-        """
-        if not (self.run.mt_data or self.run.towed.any() or self.shore):
-            return 0, line.length
-        along, across = line.coordinates(self._survey_points)
-        along = np.r_[0, line.length, along[np.abs(across) <= self.nearby]]
-        if self.shore:
-            coast, aside = line.coordinates(self.shore.coast.mean(axis=1))
-            beyond = np.abs(coast - coast.clip(along.min(), along.max()))
-            ahead = (np.abs(aside) <= self.nearby) & (beyond <= self._near_coast)
-            if ahead.any():
-                along = np.r_[along, coast[ahead][beyond[ahead].argmin()]]
-        margin = self._margin + 0.04 * np.ptp(along)
-        return float(along.min() - margin), float(along.max() + margin)
-
     def cut_along(self, line: Towline) -> Cut:
         """Return the straight section along a towline."""
-        start, unit, ends = line.points[0], line.direction, self._ends(line)
+        start, unit = line.points[0], line.direction
+        ends = self._footprint.ends(line, self.nearby, self._margin)
         crossings = [np.array(ends)]  # distances along the line to the cells' walls
         for k, axis in enumerate(("easting", "northing")):
             if abs(unit[k]) > 1e-9:

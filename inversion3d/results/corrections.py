@@ -62,7 +62,8 @@ def navigation_in_words(navigation: Mapping[str, Mapping[str, Any]]) -> str:
     for kind, row in navigation.items():
         texts = correction_figures(kind, row)
         std = f" (± {texts['std']})" if texts["std"] else ""
-        parts.append(f"{kind} {texts['least']} to {texts['greatest']}{std}")
+        span = " to ".join(dict.fromkeys([texts["least"], texts["greatest"]]))
+        parts.append(f"{kind} {span}{std}")
     return f"The tows' navigation is corrected: {', '.join(parts)}."
 
 

@@ -184,6 +184,11 @@ def read_shared_delay(path: Path) -> tuple[float, set[str]]:
     return read_run(path, read)
 
 
+def read_navigation(path: Path) -> dict[str, Array]:
+    """Return a run's corrections to its tows, by shot. It has no columns if none were solved."""
+    return read_run(path, lambda file: read_arrays(file.get("navigation", {})))
+
+
 def read_unknowns(path: Path) -> Array | None:
     """Return the optimiser's vector at a run's last iteration, or None if the file lacks it."""
     return read_run(path, lambda file: file["restart/unknowns"][:] if "restart" in file else None)

@@ -166,6 +166,9 @@ def _of_mt(scene: Scene) -> Iterator[Finding]:
         if worst := [f"{labels[k]} (rms {rms[k]:.2f})" for k in much_worse(rms, run)]:
             words = f"{noun} that fit much worse than the rest: {listed(worst)}."
             yield Finding(words, "soundings")
+    if waiting := int(np.isnan(run.mt_data["predicted_real"]).sum()):
+        words = f"Not yet in use, and not counted in the rms: {waiting:,} of the MT data."
+        yield Finding(words, "soundings")
 
 
 def _of_receivers(run: Contents) -> Iterator[Finding]:

@@ -13,22 +13,17 @@ from inversion3d.plotting.curves import Curves
 from inversion3d.plotting.fit_panels import POSE_LABELS
 from inversion3d.plotting.misfits import MISFIT_COLOURS, Misfits
 from inversion3d.plotting.model_panels import colour_map, layer_edges
-from inversion3d.plotting.mt_panels import CHANNEL_COLOURS
 from inversion3d.plotting.pseudosections import AMPLITUDE_LABEL, pseudosections
 from inversion3d.plotting.quantities import CHANGE_COLOURS, MAPS, QUANTITIES, Limits, Quantity
 from inversion3d.plotting.scene import SEA, VEIL, VEIL_OPACITY, Scene
 from inversion3d.plotting.shores import COAST, LAND, Shore
-from inversion3d.plotting.sounding_curves import PAIRS, PeriodMisfits, SoundingCurves
-from inversion3d.plotting.tow_panels import towed_labels
-from inversion3d.plotting.tow_profiles import correction_label, tow_profiles
 from inversion3d.results.contents import Contents, Group
-from inversion3d.results.corrections import solved_kinds
 from inversion3d.results.evidence import is_joint
-from inversion3d.results.stored import AXES, numbered
+from inversion3d.results.stored import AXES
 from inversion3d.results.summary import POSE_UNITS, number, place_of
 from inversion3d.results.tables import receiver_table
-from inversion3d.survey.survey import MT_CHANNELS
 from inversion3d.viewing.packing import packed
+from inversion3d.viewing.page_series import soundings_data, tows_data
 
 _VOLUME_BYTES = 12e6  # leaves room under 20 MB for the plotting library and the data
 _MOST_CELLS = 4e6  # a browser holds every volume in memory
@@ -36,7 +31,6 @@ _FINE_STEP, _COARSE_STEP = 0.001, 0.004  # in log10: values are then within 0.12
 _FADE_STEP, _ROUGH_STEP = 1 / 16, 0.02
 # The steps to which points are rounded. Those of amplitudes and std are in log10.
 _POINT_STEPS = {"position": 0.1, "std": 1e-3, "amplitude": 1e-4, "phase": 0.01, "residual": 0.01}
-_SOUNDING_FIGURES = 5
 _PSEUDOSECTION_STEPS = {"receiver": 1, "midpoint": 1, "offset": 1, "amplitude": 1e-3, "rms": 0.01}
 
 
@@ -65,8 +59,8 @@ def page_data(scene: Scene) -> dict[str, Any]:
         "model": _model(scene),
         "layers": run.layers and run.layers | {"edges": layer_edges(run.layers["top"])},
         "curves": _curves(Curves.of(scene)) if run.has_csem else None,
-        "tows": _tows(scene) if run.towed.any() else None,
-        "soundings": _soundings(scene) if run.mt_data else None,
+        "tows": tows_data(scene) if run.towed.any() else None,
+        "soundings": soundings_data(scene) if run.mt_data else None,
         "misfits": _misfits(Misfits.of(run)) if run.observed else None,
         "pseudosections": _pseudosections(scene),
         "outliers": _outliers(run) if run.summary["outliers"] else None,
@@ -182,34 +176,6 @@ def _curves(curves: Curves) -> dict[str, Any]:
         step = 1 if values.dtype == bool else _POINT_STEPS[kind]
         points[name] = packed(values, step, logarithmic=kind in ("std", "amplitude"))
     return vars(curves) | {"points": points, "first": curves.strongest(range(len(curves.keys)))}
-
-
-def _tows(scene: Scene) -> dict[str, Any]:
-    """Return the towed receivers from the nearest outwards, and each line's shots."""
-    run, labels = scene.run, towed_labels(scene.run)
-    return {
-        "receivers": numbered(np.array(list(labels)), run.receivers["name"]),
-        "labels": list(labels.values()),
-        "kinds": {kind: correction_label(kind) for kind in solved_kinds(run.navigation)},
-        "profiles": [vars(profile) for profile in tow_profiles(scene)],
-    }
-
-
-def _soundings(scene: Scene) -> dict[str, Any]:
-    """Return the MT data, and their misfit if they have one."""
-    curves, fitted = SoundingCurves.of(scene), scene.run.summary["mt_rms"] is not None
-    points = {}
-    for name, values in curves.points.items():  # A column may hold resistivities and tippers.
-        rounded = [float(f"{value:.{_SOUNDING_FIGURES}g}") for value in values.tolist()]
-        points[name] = rounded if values.dtype.kind == "f" else values.astype(int)
-    return vars(curves) | {
-        "points": points,
-        "channels": MT_CHANNELS,
-        "colours": CHANNEL_COLOURS,
-        "pairs": [asdict(pair) for pair in PAIRS],
-        "misfits": vars(PeriodMisfits.of(scene)) if fitted else None,
-        "target": scene.run.summary["target_rms"],
-    }
 
 
 def _misfits(misfits: Misfits) -> dict[str, Any]:

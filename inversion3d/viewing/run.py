@@ -148,8 +148,8 @@ class Run:
     def history(self) -> pd.DataFrame:
         """A row for each iteration, from 0 for the start.
 
-        The columns are `rms`, the terms of the objective, and the seconds `elapsed`. A run with MT
-        data adds `csem_rms` and `mt_rms`.
+        The columns are `rms`, the terms of the objective, and the seconds `elapsed`. A joint run
+        adds `csem_rms` and `mt_rms`.
         """
         return pd.DataFrame(tables.history_table(self._contents)).set_index("iteration")
 

@@ -13,7 +13,8 @@ import inversion3d
 from inversion3d.results.anomalies import with_std
 from inversion3d.viewing import page_data
 from tests.support.browser import SETTLED, chromium, load, move, offline_page
-from tests.support.made_up_run import MARK, REQUIRED, MadeUp
+from tests.support.made_up_extras import HALF_SPACE, PERIODS, SHOTS, feather
+from tests.support.made_up_run import EAST, MARK, REQUIRED, MadeUp
 from tests.support.programs import ROOT, wait_for
 
 NAMES = (
@@ -368,3 +369,56 @@ def test_a_report_replaces_nothing_unasked(made_up):
     assert page.read_text() == "mine"
     inversion3d.report(made_up, overwrite=True)
     assert page.read_text("utf-8").count("<!DOCTYPE html>") == 1
+
+
+def trace_of(page, plot, meta, key="y"):
+    script = f"meta => document.getElementById('{plot}-plot').data.find((t) => t.meta === meta)"
+    return np.array(page.evaluate(script, meta)[key], float)
+
+
+def test_a_tow_a_coast_and_mt_data_have_their_own_plots(browser, extended, tmp_path):
+    run = inversion3d.open_run(extended)
+    with opened(browser, extended, tmp_path) as page:
+        assert "T2" not in page.inner_text("#receivers")
+        assert "<b>T1" in page.inner_text("#towed")
+        assert len(drawn(page, "depth", "x", 6)) == 6  # the fixed receivers' markers
+        assert len(trace_of(page, "depth", "coast"))
+
+        move(page, "tow-frequency", 4)
+        towed = run.data.query("receiver == '<b>T1' and frequency == 4.5")
+        np.testing.assert_allclose(
+            trace_of(page, "tow", "amplitude"), np.hypot(towed.real, towed.imag), 2e-4
+        )
+        np.testing.assert_allclose(
+            1000 * trace_of(page, "tow", "amplitude", "x"), SHOTS - SHOTS[0], atol=0.1
+        )
+        low = trace_of(page, "navigation", "feather band")[: len(SHOTS)]
+        np.testing.assert_allclose(low, feather(EAST + SHOTS) - 0.5, atol=1e-6)
+
+        shallow = page.evaluate("document.getElementById('northing-plot').layout.yaxis.range[0]")
+        page.check("#deep")
+        page.evaluate(SETTLED)
+        deep = page.evaluate("document.getElementById('northing-plot').layout.yaxis.range[0]")
+        assert deep > 1.5 * shallow
+
+        page.locator("#outliers tbody tr", has_text="Ty").first.click()
+        worst = run.mt_data.query("outlier and channel == 'Ty'").receiver
+        assert page.inner_text("#site option:checked") in set(worst)
+
+
+def test_mt_alone_has_soundings_and_no_csem_curves(browser, mt_alone, tmp_path):
+    site = inversion3d.open_run(mt_alone).mt_data.query("receiver == 'R05'")
+    with opened(browser, mt_alone, tmp_path) as page:
+        assert not page.locator("#data").count()
+        move(page, "site", 4)
+        zyx = site.query("channel == 'Zyx'")
+        np.testing.assert_allclose(trace_of(page, "sounding", "Zyx upper", "x"), PERIODS, 1e-4)
+        np.testing.assert_allclose(
+            trace_of(page, "sounding", "Zyx upper"), zyx.apparent_resistivity, 1e-4
+        )
+        np.testing.assert_allclose(trace_of(page, "sounding", "Zyx lower"), zyx.phase + 180, 1e-4)
+        np.testing.assert_allclose(trace_of(page, "sounding", "Zyx predicted_upper"), HALF_SPACE)
+        move(page, "elements", "Tipper")
+        tipper = site.query("channel == 'Tx'")
+        np.testing.assert_allclose(trace_of(page, "sounding", "Tx lower"), tipper.imag, 1e-4)
+        assert drawn(page, "site-misfit", "y").argmax() == 2

@@ -99,7 +99,7 @@ function draw(id, traces, layout, onClick) {
 }
 
 function mapLayout(more = {}, view = run.view) {
-  const frame = (name) => ({ range: km(view[name]), constrain: "domain", showgrid: false });
+  const frame = (name) => ({ range: km(view[name]), constrain: "domain", showgrid: false, tickformat: "~f", automargin: true });
   return {
     xaxis: axis("Easting (km)", frame("easting")),
     yaxis: axis("Northing (km)", { ...frame("northing"), scaleanchor: "x" }),

@@ -21,7 +21,8 @@ function soundingTraces(points, rows, channel) {
     hovertemplate: `${channel}, ${role.replace(/_?(upper|lower)/, "").replace("_", " ") || "observed"}: %{y:.4~r}<br>period %{x:.4~r} s<extra></extra>`,
   });
   const predicted = (role, yaxis) => ({
-    ...common(role, yaxis), mode: rows.length > 1 ? "lines" : "markers", line: { color, width: 1.4 }, marker: { symbol: "line-ew", line: { color, width: 1.4 } },
+    ...common(role, yaxis), mode: rows.map(points[role]).filter(Number.isFinite).length === 1 ? "markers" : "lines", connectgaps: true,
+    line: { color, width: 1.4 }, marker: { symbol: "line-ew", line: { color, width: 1.4 } },
   });
   const observed = (role, yaxis, symbol) => ({
     ...common(role, yaxis), ...observedMarks(points, rows, color, symbol, points[`${role}_std`]),
@@ -70,7 +71,7 @@ function showMtMisfit() {
     text: periods.map((period) => names.map((name) => `${literal(name)}, ${figures(period)} s`)), hovertemplate: "%{text}: rms %{z:.2f}<extra></extra>",
   }], { xaxis: siteAxis(), yaxis: periodAxis({ showgrid: false, range: [edges.at(-1), edges[0]].map(Math.log10) }) }, toSite);
   draw("period-misfit-plot", Object.entries(byChannel).map(([name, y]) => ({
-    name, x: periods, y, mode: "lines+markers", line: { color: soundings.colours[name], width: 1.4 }, marker: { size: 5 },
+    name, x: periods, y, mode: "lines+markers", connectgaps: true, line: { color: soundings.colours[name], width: 1.4 }, marker: { size: 5 },
     hovertemplate: `${name}, %{x:.4~r} s: rms %{y:.2f}<extra></extra>`,
   })), { xaxis: periodAxis(), yaxis: rmsAxis(), shapes: target, ...LEGEND_ABOVE });
   draw("site-misfit-plot", [{
