@@ -18,6 +18,7 @@ def example(words: tuple[str, ...], overwrite: bool, ranks: int | None) -> None:
     """Write a ready job, DIR/job.toml, with its data.
 
     NAME is reservoir (the default), small, troll (a synthetic twin of a survey with 44 receivers),
+    groundwater (a towed array off a coast), basalt (with magnetotelluric data),
     or recordings, whose data are time series to process.
     """
     if len(words) > 2:

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from inversion3d.errors import InputError
 from inversion3d.examples import simulated_recordings as simulated
+from inversion3d.examples.basalt import BASALT
 from inversion3d.examples.discs import RESERVOIR, SMALL
 from inversion3d.examples.groundwater import GROUNDWATER
 from inversion3d.examples.synthetic import Example
 from inversion3d.examples.troll_twin import TROLL_TWIN
+from inversion3d.formats.mt_files import write_mt
 from inversion3d.formats.soundings import write_soundings
 from inversion3d.formats.survey_table import write_survey_table
 from inversion3d.formats.text import quoted
@@ -22,6 +24,7 @@ _SURVEYS: dict[str, Example] = {
     "small": SMALL,
     "troll": TROLL_TWIN,
     "groundwater": GROUNDWATER,
+    "basalt": BASALT,
 }
 _NAMES = [*_SURVEYS, "recordings"]
 
@@ -81,12 +84,17 @@ def _make_room(folder: Path, names: list[str], overwrite: bool) -> list[Path]:
 
 def _write_survey_example(folder: Path, synthetic: Example, overwrite: bool, farm: Farm) -> Path:
     names = ["job.toml", "survey.csv", "seabed.xyz", "truth.json"]
-    job, table, soundings, truth = _make_room(folder, names, overwrite)
+    names += ["mt.csv"] if synthetic.has_mt else []
+    job, table, soundings, truth, *_ = _make_room(folder, names, overwrite)
     log.info("Computing the example's data on %s meshes", synthetic.data_accuracy)
-    write_survey_table(table, synthetic.noisy_survey(farm))
+    survey, keys = synthetic.noisy_survey(farm), JOB + synthetic.job_keys
+    write_survey_table(table, survey)
+    if survey.mt is not None:
+        write_mt(folder / "mt.csv", survey.mt)
+        keys = keys.replace('"survey.csv"', '["survey.csv", "mt.csv"]\nmagnetotellurics = true')
     write_soundings(soundings, synthetic.soundings())
     truth.write_text(json.dumps(synthetic.truth(), indent=2) + "\n")
-    job.write_text(JOB + synthetic.job_keys)
+    job.write_text(keys)
     log.info("Wrote %s. Next: inversion3d invert %s", job, job)
     return job
 

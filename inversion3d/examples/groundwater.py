@@ -43,6 +43,7 @@ class Groundwater:
     half_width: float = 1800.0  # at the coast
     data_accuracy: str = "fine"
     job_keys: str = ""
+    has_mt: bool = False
 
     def seabed(self) -> Seabed:
         """Return a shelf that deepens from a gently curved coast, behind which there are hills."""
@@ -71,7 +72,9 @@ class Groundwater:
             rho[k, 1, fresh], rho[k, 3] = _FRESH, _BASEMENT[k]
         tops = np.array([0, self.burial, self.burial + self.thickness, _BASEMENT_BURIAL])
         burials = depth[:, None, None] - grid.seabed(floor)
-        return Earth(floor, SEA, ResistivityModel(grid, *layer_means(tops, *rho, burials)))
+        return Earth(
+            floor, SEA, ResistivityModel(grid, *layer_means(tops, rho[0], rho[1], burials))
+        )
 
     def survey(self) -> Survey:
         """Return the survey of Ex and Ey as it was planned, with true headings and no values."""

@@ -65,6 +65,10 @@ class Example(Protocol):
     def job_keys(self) -> str:
         """TOML that follows the key `seabed` in its job's [model]."""
 
+    @property
+    def has_mt(self) -> bool:
+        """Whether its survey has magnetotelluric data too."""
+
     def noisy_survey(self, farm: Farm) -> Survey:
         """Return the survey as a vessel would deliver it."""
 
@@ -100,6 +104,7 @@ class Synthetic(ABC):
     uncertainty: Uncertainty
     data_accuracy: str  # of the meshes on which the data are computed
     job_keys: str = ""  # TOML that follows the key `seabed` in the job's [model]
+    has_mt: bool = False
 
     @abstractmethod
     def seabed(self) -> Seabed:

@@ -30,7 +30,7 @@ class OnlyMagnetotelluricError(InputError):
         counts = ", ".join(f"{count} {reason}" for reason, count in left_out.items())
         super().__init__(
             f"{place}: the survey is empty: no CSEM data ({counts}); it holds only MT data, which"
-            " survey.magnetotellurics = true uses"
+            " survey.magnetotellurics = true uses in `invert` and `forward`"
         )
         self.left_out = left_out
 

@@ -100,13 +100,13 @@ class Multiplying:
             scaled = sensors.values * factors.scale[[0, 0, 1], :, sensors.rows, sensors.columns]
             for members in (alike[some] for some in groups(self.source_task[rows[alike]])):
                 source = factors.fields[self.source_task[rows[members[0]]]]
-                in_sensors, in_source, in_area = _shared_nodes(sensors[:2], source[:2], area)
+                in_sensors, in_source, (north, east) = _shared_nodes(sensors[:2], source[:2], area)
                 products = scaled[:, None, ..., *in_sensors] * source.values[..., *in_source]
                 products[:, :, 1] += products[:, :, 0]
                 strengths = factors.strengths[rows[members], : len(scaled), : len(source.values)]
                 values = np.tensordot(strengths, products[:, :, 1:], 2)
-                slopes[members, 0, :, :, *in_area] = values.real
-                slopes[members, 1, :, :, *in_area] = values.imag
+                slopes[members, 0, :, :, north, east] = values.real
+                slopes[members, 1, :, :, north, east] = values.imag
         return slopes
 
 

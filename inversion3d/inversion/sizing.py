@@ -23,7 +23,7 @@ _KNOTS_A_COLUMN, _BODY_NODES = 2.5, 1500  # the unknowns that the dense Hessian 
 
 
 def _gather_count(survey: Survey) -> int:
-    return np.count_nonzero(np.bincount(gathers(survey)))
+    return len(np.unique(gathers(survey)))
 
 
 def rows_each(survey: Survey) -> int:

@@ -93,7 +93,7 @@ class _Block:
     ) -> None:
         self.frequency = frequency
         factor = moment_factor(sources.magnetic, frequency)
-        floor = sum(seabed.at(*side.centre.T[:2]) for side in (sensors, sources)) / 2
+        floor = np.mean([seabed.at(*side.centre.T[:2]) for side in (sensors, sources)], axis=0)
         distance = np.linalg.norm(sensors.centre - sources.centre, axis=1)
         gap = np.maximum(distance - (sensors.length + sources.length) / 2, distance / 10)
         sensors, pair, weight = _gauss_points(sensors, gap)

@@ -201,7 +201,7 @@ def plan_tasks(
     """
     frame = frame_along(survey) if isinstance(earth.rock, Layers) else earth.rock.grid.frame
     accuracy = engine.adapt(accuracy)
-    wirings = list(towed_wirings(survey, earth, accuracy, navigation and navigation.std))
+    wirings = list(towed_wirings(survey, earth, accuracy, navigation.std if navigation else None))
     if len(fixed := np.flatnonzero(~survey.data.towed & ~survey.data.natural)):
         part = replace(survey, data=survey.data[fixed])
         navigated = np.zeros(len(fixed), bool)

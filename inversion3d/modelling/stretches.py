@@ -29,10 +29,13 @@ class Stretch(NamedTuple):
     length: float  # m
 
 
-def _cut(shots: Sources, longest: float, offset: float) -> tuple[Array, Array]:
+def _cut(shots: Sources, trail: Array, longest: float, offset: float) -> tuple[Array, Array]:
     """Return the number of each shot's piece, and its distance along the shots' main axis."""
     place = shots.place - shots.place.mean()
-    place *= np.exp(-0.5j * np.angle(np.sum(place**2)))
+    # With their angles doubled, opposite directions agree. Shots that spread across the array's
+    # direction are of tows side by side.
+    spread, array = np.sum(place**2), np.sum(trail**2)
+    place *= np.exp(-0.5j * np.angle(spread if (spread * array.conj()).real > 0 else array))
     way = np.exp(1j * np.radians(shots.azimuth))
     measures = (  # Each may range over 1.
         np.angle(way / way[0], deg=True) / (4 * _MOST_TURN),
@@ -69,17 +72,17 @@ def _interpolation(along: Array) -> tuple[Array, Array]:
 
 
 def stretches(
-    shots: Sources, longest: float, offset: float, serves: Callable[[Stretch], bool]
+    shots: Sources, trail: Array, longest: float, offset: float, serves: Callable[[Stretch], bool]
 ) -> Iterator[Stretch]:
     """Yield stretches of at most `longest` metres that hold every one of these distinct shots.
 
-    `offset` is the array's shortest. A stretch is halved until it `serves`, or until each of its
-    shots is solved for.
+    `trail` is the step north + i east from each shot to one of its sensors, and `offset` the
+    array's shortest. A stretch is halved until it `serves`, or until all its shots are solved for.
     """
     waiting = [np.arange(len(shots))]
     while waiting:
         members = waiting.pop()
-        piece, along = _cut(shots[members], longest, offset)
+        piece, along = _cut(shots[members], trail[members], longest, offset)
         if not piece.any():
             if len(members) <= len(_NODES):
                 order = np.argsort(np.abs(along), kind="stable")

@@ -239,5 +239,6 @@ def towed_wirings(
     data = survey.data[towed]
     for group in groups(data.frequency, line_numbers(data), data.source.magnetic):
         array = _Array(replace(survey, data=data[group]), earth, accuracy)
-        for stretch in stretches(array.shots, array.longest, array.shortest, array.serves):
+        trail = array.step[[rows[0] for rows in array.rows_of]]
+        for stretch in stretches(array.shots, trail, array.longest, array.shortest, array.serves):
             yield _Task(array, stretch, navigated).wiring(towed[group])

@@ -70,7 +70,7 @@ def is_landed(survey: Survey, seabed: Seabed) -> Array:
     return landed & short & ~(data.towed | data.natural | data.source.magnetic)
 
 
-def moment_factor(magnetic: Array, frequency: float) -> Array:
+def moment_factor(magnetic: Array, frequency: Array | float) -> Array:
     """Return what turns the field of a dipole that is driven as a sensor into that of a source.
 
     A sensor of B reads i curl E / ω, where a loop of unit moment drives the curl itself.

@@ -58,7 +58,7 @@ class PoseMisfit:
     ) -> None:
         data, count = survey.data, len(survey.receivers)
         std = data.std if std is None else std
-        turning = (data.natural & unknowns.solved.any(axis=1)[data.receiver]).any()
+        turning = unknowns.solved[data.receiver[data.natural]].any()
         self._natural = NaturalMisfit(survey, field, std) if turning else None
         std = np.where(data.ellipse | data.natural, np.inf, std)
         field, value = field[:, :3] / std[:, None], data.value / std

@@ -48,7 +48,10 @@ def at_altitudes(survey: Survey, seabed: Seabed) -> Survey:
     survey = replace(survey, sea=replace(sea, depth=depth))
     if (towed := survey.data.towed).any():
         track = survey.data.track.copy()
-        sensors = Sources(*track[towed].T[:5], survey.data.sensor_length[towed])
+        easting, northing, depth, heading, pitch, _ = track[towed].T
+        sensors = Sources(
+            easting, northing, depth, heading, pitch, survey.data.sensor_length[towed]
+        )
         track[towed, 2] = moved(sensors, sensors.length)
         survey = survey.with_data(track=track)
     return survey.with_receivers(depth=moved(survey.receivers, 0.0))

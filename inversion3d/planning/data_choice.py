@@ -76,7 +76,7 @@ def read_job_survey(job: Job, natural: bool = False) -> tuple[Survey, dict[str, 
         raise JobKeyError("survey.magnetotellurics", f"{job.survey_name} holds no MT data")
     if MT_ROWS in unusable and not natural:
         asked = keys.magnetotellurics
-        how = "only `invert`, `forward` and `check` use them" if asked else f"{_MT_KEY} uses them"
+        how = "this command cannot use them" if asked else f"{_MT_KEY} uses them"
         log.warning(f"{job.survey_name}: its magnetotelluric data are left out; {how}")
     survey, shared = with_natural_data(survey)
     if shared:

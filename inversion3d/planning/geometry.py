@@ -15,7 +15,7 @@ from inversion3d.formats.text import quoted
 from inversion3d.job.job import Job
 from inversion3d.modelling.wiring import off_seabed_limit, sensor_lengths
 from inversion3d.survey.grouping import labels
-from inversion3d.survey.rotation import receiver_axes
+from inversion3d.survey.rotation import ANGLES, receiver_axes
 from inversion3d.survey.survey import TRACK, Survey
 
 log = logging.getLogger(__name__)
@@ -91,7 +91,7 @@ def _check_lengths(job: Job, survey: Survey, long: Array) -> None:
 def note_loose_wires(survey: Survey, pose: Array) -> None:
     """Warn of long sensors whose direction is not held. `pose` is NaN where it is not."""
     data = survey.data
-    loose = np.isnan(pose[:, :3]).any(axis=1)[data.receiver] & (sensor_lengths(survey) > 0)
+    loose = np.isnan(pose[:, ANGLES].sum(axis=1))[data.receiver] & (sensor_lengths(survey) > 0)
     if loose.any():
         log.warning(
             f"Sensors up to {data.sensor_length[loose].max():.0f} m long are taken as points at"
@@ -148,13 +148,12 @@ def check_in_water(job: Job, survey: Survey, earth: Earth) -> None:
     places, towed = survey.receiver_places, data.towed
     under_receiver = seabed.at(places[:, 0], places[:, 1])
     under_source = seabed.at(source.easting, source.northing)
+    on_land = f"is on land, or in under {_SHALLOWEST_SEA:g} m of water, and must be in the sea"
     if (under_receiver >= _SHALLOWEST_SEA).any():  # Or else the seabed is at fault, not a row.
-        on_land = f"is on land, or in under {_SHALLOWEST_SEA:g} m of water, and must be in the sea"
         _refuse_row(job, survey, under_receiver < _SHALLOWEST_SEA, "receiver {} " + on_land, names)
     _check_fixed(job, survey, earth)
-    shallow = np.minimum(under_receiver, under_source) < _SHALLOWEST_SEA
-    cause = f"the source or its receiver is on land, or in under {_SHALLOWEST_SEA:g} m of water"
-    _refuse_row(job, survey, shallow, cause)
+    _refuse_row(job, survey, under_source < _SHALLOWEST_SEA, "the source " + on_land)
+    _refuse_row(job, survey, under_receiver < _SHALLOWEST_SEA, "receiver {} " + on_land, names)
 
     def slack(floor: Array, length: Array | float = 0.0) -> Array:
         tight = np.maximum(_SLACK_A_DEPTH * floor, np.maximum(_SLACK, _SLACK_A_LENGTH * length))

@@ -30,7 +30,7 @@ from inversion3d.modelling.splitting import eased, plan_tasks
 from inversion3d.modelling.task import Task
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.planning import inversion_settings, sensor_faults
-from inversion3d.planning.adjusting import plan_adjustments
+from inversion3d.planning.adjusting import as_navigated, plan_adjustments
 from inversion3d.planning.data_choice import DataChoice
 from inversion3d.planning.earth_model import grid_frame
 from inversion3d.planning.geometry import note_loose_wires
@@ -107,6 +107,7 @@ def plan_forward(inputs: Inputs) -> Plan:
     start[as_given, CLOCK] += sensor_faults.inherited_delay(job, survey)
     grid = inputs.grid or design_grid(survey, earth)
     unknowns = Unknowns.of(survey, np.isnan(start))
+    survey = as_navigated(job, survey)
     note_loose_wires(survey, start)
     tasks = _tasks(job, survey, earth, start, ACCURACY[keys.accuracy], rock_will_change=False)
     _describe(grid, unknowns, tasks)

@@ -9,7 +9,7 @@ from inversion3d.arrays import Array
 from inversion3d.errors import JobKeyError
 from inversion3d.job.job import Job
 from inversion3d.orientation.unknowns import Unknowns
-from inversion3d.results.stored import read_orientations
+from inversion3d.results.stored import read_navigation, read_orientations
 from inversion3d.survey.rotation import CLOCK, HEADING, TILTS
 from inversion3d.survey.survey import Survey
 
@@ -51,7 +51,7 @@ def _from_run(job: Job, survey: Survey) -> Array:
     by_name = dict(zip(names, known, strict=True))
     pose = np.array([by_name.get(name, np.nan * known[0]) for name in survey.receivers.name])
     taken = np.isfinite(pose).any(axis=1).sum()
-    if not taken:
+    if not taken and not read_navigation(path):
         raise JobKeyError("orientation.start", f"{path} determined none of this survey's receivers")
     log.info(f"Start: the orientations of {taken} of {len(pose)} receivers, from an earlier run")
     return pose

@@ -96,7 +96,7 @@ def without_channels(inputs: Inputs, dropped: Array) -> Inputs:
     """Leave out the data of the channels that `dropped` [recorded receiver, channel] marks."""
     data = inputs.chosen.recorded.data
     rows = dropped[data.receiver, data.slot] & ~data.ellipse
-    rows |= data.natural & dropped[:, _COILS].any(axis=1)[data.receiver]
+    rows |= data.natural & dropped[data.receiver, _COILS].any(axis=1)
     chosen = inputs.chosen.without(rows, "of faulty sensors")
     if not len(chosen.survey.data):
         cause = 'every channel looks faulty; check the units and the geometry, or set it to "none"'

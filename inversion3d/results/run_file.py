@@ -252,7 +252,7 @@ class RunWriter:
         if (towed := self.survey.towed).any():
             columns["towed"] = towed
         write_table(file, "receivers", "receiver", columns | {"verdict": found.verdict})
-        flags = {}
+        flags: dict[str, Array] = {}
         if state.outlier is not None:
             flags.update(outlier=state.outlier, file_line=self.survey.data.file_line)
         _write_data(file, ("data", "mt_data"), self.survey, state.predicted, flags)

@@ -69,7 +69,7 @@ class TowErrors:
     @property
     def size(self) -> int:
         """The number of unknowns."""
-        return np.count_nonzero(self.std) * (len(self.knots) + len(self.lines))
+        return int(np.count_nonzero(self.std)) * (len(self.knots) + len(self.lines))
 
     def _coordinates(self, survey: Survey) -> tuple[Array, Array]:
         """Return the shots [shot, coordinate] in units of `length`, and each datum's shot.

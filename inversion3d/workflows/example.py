@@ -20,6 +20,7 @@ def example(
         directory: The folder, which is made if it is missing.
         name: Which example to write. `"reservoir"` is a thin resistor under nine receivers, and
             `"small"` a quicker one under four. `"troll"` has 44 receivers over two resistors.
+            `"groundwater"` has a surface-towed array off a coast, and `"basalt"` has MT data too.
             `"recordings"` holds time series, which `process` turns into the job's survey.
         overwrite: Whether to replace the example's files if they exist.
 

@@ -1,6 +1,5 @@
 """Runs that are stopped, killed or short of disk end where an unbroken one does."""
 
-import logging
 import os
 import re
 import resource
@@ -9,7 +8,6 @@ import signal
 import subprocess
 import threading
 import time
-from contextlib import contextmanager
 from functools import partial
 
 import h5py
@@ -26,49 +24,13 @@ from inversion3d.runs import fitting, lock, recorder
 from tests.support.jobs import RESISTORS, assert_same, findings
 from tests.support.killing import soak
 from tests.support.programs import SCRIPTS
+from tests.support.stopping import stop, terminate, watching
 
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
     """They take longer than these runs."""
     monkeypatch.setattr(fitting, "draw_run", lambda *_: None)
-
-
-def terminate():
-    signal.raise_signal(signal.SIGTERM)
-
-
-@contextmanager
-def watching(stop_at=None, then=terminate):
-    """Counts the passes over the survey that are solved, and acts in the middle of one."""
-    passes = []
-
-    class Watcher(logging.Handler):
-        planned = False  # The screening's tasks are no pass.
-
-        def emit(self, record):
-            if record.msg.startswith(("Survey: ", "Memory: ")):
-                self.planned = record.msg.startswith("Memory: ")
-            if self.planned and getattr(record, "tasks", [0])[0] == 1:
-                passes.append(record)
-                if len(passes) == stop_at:
-                    then()
-
-    logger, watcher = logging.getLogger("inversion3d"), Watcher()
-    level = logger.level
-    logger.addHandler(watcher)
-    logger.setLevel(logging.DEBUG)
-    try:
-        yield passes
-    finally:
-        logger.removeHandler(watcher)
-        logger.setLevel(level)
-
-
-def stop(job, at, command=inversion3d.invert, **options):
-    with watching(at), pytest.raises(Stopped, match="SIGTERM"):
-        command(job, resume=True, **options)
-    return job.with_name("run.h5")
 
 
 def contents(folder):

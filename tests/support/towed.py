@@ -1,6 +1,7 @@
 """Towed arrays, and their data from empymod."""
 
 from dataclasses import replace
+from functools import partial
 
 import empymod
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.constants import mu_0
 from scipy.spatial.transform import Rotation
 
 from inversion3d.survey.survey import Data, Receivers, Sources, Survey
-from tests.support.references import layers
+from tests.support.references import layers, make_survey
 
 ROCK = layers((0, 1, 1.5), (150, 20, 30), (250, 2, 3))
 
@@ -70,6 +71,46 @@ def with_loops(survey, dip):
     source = survey.data.source
     changes = {"dip": 0 * source.dip + dip, "length": 0 * source.length}
     return survey.with_data(source=replace(source, magnetic=~source.magnetic, **changes))
+
+
+def _loops_over_an_array():
+    survey, floor = array_case("deep")
+    channel = np.where(survey.data.channel == 2, 5, survey.data.channel)
+    return with_loops(survey.with_data(channel=channel), 50), floor
+
+
+def _fixed(depth, channels):
+    """Return one fixed receiver in 800 m of water, beside a line of sources."""
+    sources = np.array([(x, 300, 760, 80, 0, 100) for x in range(1000, 6000, 400)])
+    return make_survey([(0, 0, depth, 60, 0, 0)], sources, [0.25, 1], channels)
+
+
+def _long_wires():
+    survey = _fixed(800, [0, 1])
+    return survey.with_data(sensor_length=np.full(len(survey.data), 1000.0)), 800
+
+
+# Each gives a survey and the depth of its water.
+CASES = {
+    "surface-towed": partial(array_case, "surface"),
+    "deep-towed": partial(array_case, "deep"),
+    "streamer": partial(array_case, "streamer"),
+    "loops and an array": _loops_over_an_array,
+    "loops and the seabed": lambda: (with_loops(_fixed(800, [0, 1, 3, 4, 5]), 40), 800),
+    "1 km wire": _long_wires,
+    "moored": lambda: (_fixed(400, [0, 2, 4]), 800),
+}
+
+
+def mixed_survey(count=6, frequencies=(1,)):
+    """Return a deep tow of three components, past one receiver on a seabed at 1,000 m."""
+    shots = shots_along(count, 60, 90, 940, 50)
+    towed = towed_survey(shots, [300, 700], 920, frequencies, [0, 1, 2], feather=8)
+    wires = np.transpose(list(vars(shots).values())[:6])
+    landed = make_survey([(501_100, 6_700_300, 1000, 30, 0, 0)], wires, frequencies, [0, 1])
+    landed = landed.with_data(receiver=landed.data.receiver + 2, line=landed.data.line + "L1")
+    receivers = Receivers.joined([towed.receivers, landed.receivers])
+    return Survey(receivers, Data.joined([towed.data, landed.data]))
 
 
 def _ends(north, east, depth, along, length):
