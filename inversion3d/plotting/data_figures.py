@@ -83,7 +83,9 @@ def tow_figure(
         _label(panels, curves, best)
     lines = {line.get_label(): line for axes in figure.axes[:count] for line in axes.lines}
     shown = [label for label in labels.values() if label in lines]
-    legend = figure.legend([lines[k] for k in shown], shown, loc="outside right", frameon=False)
+    legend = figure.legend(
+        [lines[k] for k in shown], shown, loc="outside right center", frameon=False
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
     for axes in figure.axes:
@@ -122,7 +124,7 @@ def _draw_pseudosection(axes: Axes, section: Pseudosection, colours: Array) -> N
     """Draw a square for each entry, or for a towed array a tile, with longer offsets lower."""
     places = KM * np.c_[section.midpoint, section.offset]
     if section.tile is None:
-        axes.scatter(*places.T, s=28, c=colours, marker="s", lw=0)
+        axes.scatter(places[:, 0], places[:, 1], s=28, c=colours, marker="s", lw=0)
     else:
         corners = KM * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * section.tile / 2
         tiles = list(places[:, None] + corners)

@@ -173,9 +173,11 @@ def _draw_misfit_map(axes: Axes, scene: Scene, scale: ScalarMappable) -> None:
     """Colour each fixed receiver by its rms, and each shot by that of its towed data."""
     model_panels.draw_survey(axes, scene)
     for tow in tow_profiles(scene):
-        axes.scatter(*KM * tow.places.T, s=24, c=scale.to_rgba(tow.rms), linewidths=0, zorder=2.5)
+        east, north = KM * tow.places.T
+        axes.scatter(east, north, s=24, c=scale.to_rgba(tow.rms), linewidths=0, zorder=2.5)
     colours = scale.to_rgba(scene.run.receiver_rms[scene.run.fixed])
-    axes.scatter(*KM * scene.places.T, s=90, c=colours, edgecolors="k", linewidths=0.6, zorder=3)
+    east, north = KM * scene.places.T
+    axes.scatter(east, north, s=90, c=colours, edgecolors="k", linewidths=0.6, zorder=3)
     axes.set_title(misfit_map_title(scene.run))
     draw_colour_bar([axes], scale, "rms")
 

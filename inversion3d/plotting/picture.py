@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
 from inversion3d.plotting import fit_panels, model_panels, mt_panels, tow_panels
@@ -31,7 +32,7 @@ def draw_run(run: Path, picture: Path) -> None:
 def overview(scene: Scene) -> Figure:
     """Draw what a run found, above rows of panels: on its fit and receivers, its tow, its MT."""
     run = scene.run
-    usual = [partial(paint, run=run) for paint in _lower_panels(run)]
+    usual: list[Callable[[Axes], None]] = [partial(paint, run=run) for paint in _lower_panels(run)]
     below = [usual, tow_panels.overview_panels(scene), mt_panels.overview_panels(scene)]
     below = [row for row in below if row]
     along_line = scene.line is not None and run.summary["command"] != "orient"

@@ -28,7 +28,8 @@ def draw_profile(axes: Axes, scene: Scene, row: int, column: int) -> None:
         axes.plot(rho, depth, colour, label=f"{QUANTITIES[name].symbol} ± std")
     axes.axhspan(0, KM * float(here["seabed"]), color=SEA, linewidth=0)
     reach = KM * float(here["depth_of_investigation"])
-    axes.axhspan(reach, max(reach, bottom), color=VEIL, alpha=0.6, linewidth=0, zorder=2.5)
+    if not scene.run.mt_data:  # They see thick bodies far below that depth.
+        axes.axhspan(reach, max(reach, bottom), color=VEIL, alpha=0.6, linewidth=0, zorder=2.5)
     axes.axhline(reach, color="k", linestyle=":", zorder=3)
     both = np.r_[here["rho_h"][rock], here["rho_v"][rock]]
     axes.set(xscale="log", xlim=(both.min() / _MARGIN, both.max() * _MARGIN), ylim=(bottom, top))

@@ -81,6 +81,8 @@ def appraisal_in_words(summary: Mapping[str, Any]) -> list[str]:
     if summary["anomalies"] is None:
         return []
     reach = reach_in_words(summary["depth_of_investigation"])
+    if summary["mt_data"]:
+        reach += " That is for a thin resistor; the MT data sense thick bodies deeper down."
     sentences = [*anomalies_in_words(summary["anomalies"]), reach]
     least, most = summary["model"]["rho_v"]
     if most > _WIDE_RANGE * least and not any(row["required"] for row in summary["anomalies"]):

@@ -159,7 +159,7 @@ def _of_mt(scene: Scene) -> Iterator[Finding]:
             worse, better = ("CSEM", "MT") if csem > mt else ("MT", "CSEM")
             words = f"The {worse} data fit worse than the {better} data, and than the target."
             yield Finding(words, "misfit" if csem > mt else "soundings")
-    names = run.receivers["name"][misfits.sites]
+    names = list(run.receivers["name"][misfits.sites])
     periods = [f"{period:.4g} s" for period in misfits.periods]
     by_site = [("MT sites", misfits.by_site, names)] if run.has_csem else []  # or as receivers
     for noun, rms, labels in *by_site, ("Periods", misfits.by_period, periods):

@@ -199,7 +199,8 @@ def _pseudosections(scene: Scene) -> dict[str, Any] | None:
 
 def _outliers(run: Contents) -> dict[str, Any]:
     """Return the source positions and the MT sites that have outliers, and how many each has."""
-    sites = run.mt_data["rx_easting"] + 1j * run.mt_data["rx_northing"] if run.mt_data else []
+    mt = run.mt_data
+    sites = mt["rx_easting"] + 1j * mt["rx_northing"] if mt else np.empty(0)
     places = np.r_[run.sources, sites][run.all_data["outlier"] > 0]
     places, counts = np.unique(places.round(), return_counts=True)
     return {"easting": places.real, "northing": places.imag, "count": counts}

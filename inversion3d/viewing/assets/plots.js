@@ -99,7 +99,8 @@ function draw(id, traces, layout, onClick) {
 }
 
 function mapLayout(more = {}, view = run.view) {
-  const frame = (name) => ({ range: km(view[name]), constrain: "domain", showgrid: false, tickformat: "~f", automargin: true });
+  const roomy = run.tows && { tickformat: "~f", automargin: true }; // A short tow's ticks have fractions of a kilometre.
+  const frame = (name) => ({ range: km(view[name]), constrain: "domain", showgrid: false, ...roomy });
   return {
     xaxis: axis("Easting (km)", frame("easting")),
     yaxis: axis("Northing (km)", { ...frame("northing"), scaleanchor: "x" }),

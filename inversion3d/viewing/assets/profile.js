@@ -40,7 +40,7 @@ function showProfile({ volumes, maps, seabed }, row, column, onClick) {
     yaxis: axis("Depth (km)", { range: [bottom, top] }), ...LEGEND_ABOVE,
     shapes: [
       shade(0, seabed(place) / 1000, model.paint.sea),
-      shade(reach / 1000, Math.max(reach / 1000, bottom), translucent(model.paint.veil, 0.6)),
+      ...(run.soundings ? [] : [shade(reach / 1000, Math.max(reach / 1000, bottom), translucent(model.paint.veil, 0.6))]),
       { type: "line", ...across, y0: reach / 1000, y1: reach / 1000, line: REACH_LINE },
     ],
   }, onClick);
