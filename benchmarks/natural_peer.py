@@ -15,8 +15,17 @@ from simpeg.utils.solver_utils import get_default_solver
 
 from inversion3d.arrays import Array
 from inversion3d.modelling.simpeg_simulation import symmetric_options
-from tests.support.natural import BODY, BODY_BOX, BODY_PERIODS, BODY_SITES, FLOOR, HOST
-from tests.support.references import SEA
+from tests.support.natural import (
+    BODY,
+    BODY_BOX,
+    BODY_PERIODS,
+    BODY_SITES,
+    FLOOR,
+    HOST,
+    body_survey,
+    layered_data,
+)
+from tests.support.references import SEA, layers
 
 _SKIN = 2.0  # m, of the layers beside the seabed, across which SimPEG interpolates H
 _EXTENT = 60_000.0  # m, of the padding
@@ -57,6 +66,15 @@ def _mirrored(mesh: TensorMesh, wave: int) -> Any:
     return sparse.block_diag(blocks, "csr")
 
 
+def _solved(mesh: TensorMesh, matrix: Any, source: Array, wave: int) -> Array:
+    """Solve in one quarter, and check the result against the whole system."""
+    spread, solver = _mirrored(mesh, wave), get_default_solver()
+    inverse = solver((spread.T @ matrix @ spread).tocsc(), **symmetric_options(solver))
+    field = spread @ (inverse * (spread.T @ source))
+    assert np.linalg.norm(matrix @ field - source) < 1e-6 * np.linalg.norm(source)
+    return np.asarray(field)
+
+
 def peer_data(width: float, body: float = BODY) -> Array:
     """Return the rows of `body_survey`, on cells of this width, with a body of this resistivity."""
     mesh = _mesh(width)
@@ -74,31 +92,30 @@ def peer_data(width: float, body: float = BODY) -> Array:
     ]
     sources = [nsem.sources.PlanewaveXYPrimary(receivers, 1 / period) for period in BODY_PERIODS]
     with warnings.catch_warnings(action="ignore"):
-        solver = get_default_solver()
         simulation = nsem.Simulation3DPrimarySecondary(
             mesh,
             survey=nsem.Survey(sources),
             sigma=1 / np.where(inside, body, layered),
             sigmaPrimary=1 / layered,
-            solver=solver,
+            solver=get_default_solver(),
         )
         fields = simulation.fieldsPair(simulation)
         for source in sources:
-            matrix, waves = simulation.getA(source.frequency), simulation.getRHS(source.frequency)
-            solved = np.zeros_like(waves)
-            for wave in np.flatnonzero(waves.any(axis=0)):
-                spread = _mirrored(mesh, wave)
-                quarter = (spread.T @ matrix @ spread).tocsc()
-                inverse = solver(quarter, **symmetric_options(solver))
-                solved[:, wave] = spread @ (inverse * (spread.T @ waves[:, wave]))
-                del inverse
-            print(
-                np.linalg.norm(matrix @ solved - waves, axis=0) / np.linalg.norm(waves),
-                np.linalg.norm(spread.T @ (matrix @ solved - waves)[:, 1]) / np.linalg.norm(waves),
-                abs(matrix - matrix.T).max(),
-            )
-            # assert np.linalg.norm(matrix @ solved - waves) <= 1e-5 * np.linalg.norm(waves)
-            fields[source, "eSolution"] = solved
+            scattered = np.zeros((mesh.n_edges, 2), complex)
+            if body != HOST:
+                matrix, waves = (
+                    simulation.getA(source.frequency),
+                    simulation.getRHS(source.frequency),
+                )
+                scattered = np.transpose([_solved(mesh, matrix, waves[:, k], k) for k in range(2)])
+            fields[source, "eSolution"] = scattered
         parts = simulation.dpred(f=fields).reshape(len(sources), 6, 2, -1)
     data = (parts[:, :, 0] + 1j * parts[:, :, 1]).transpose(2, 0, 1)
     return np.ravel(data * [1, 1, 1, 1, -1, -1])
+
+
+def corrected_data(width: float) -> Array:
+    """Return `peer_data`, with the error that its mesh makes without the body divided out."""
+    exact = layered_data(body_survey(), layers((0, HOST, HOST)))
+    factor = exact[1::6] / peer_data(width, HOST)[1::6]
+    return np.ravel(peer_data(width).reshape(-1, 6) * factor[:, None] ** [1, 1, 1, 1, 0, 0])

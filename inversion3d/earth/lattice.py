@@ -1,6 +1,6 @@
 """A coarse lattice under the seabed, whose spacing follows what a survey can resolve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.ndimage import convolve1d
 
 from inversion3d.arrays import Array
-from inversion3d.earth.model import Grid, overlap
+from inversion3d.earth.model import Grid, ResistivityModel, overlap
 from inversion3d.survey.scales import usual_spacing
 from inversion3d.survey.survey import Survey
 
@@ -22,7 +22,9 @@ _PER_ARRAY = 0.35  # Under a towed array it is at most this share of the depth w
 _WIDENING = 0.4  # of the spacing, with the distance from there
 _NARROW = 0.15  # Receivers that spread no further to either side lie on one line.
 _THINNEST, _THICKENING = 0.03, 0.14  # the first levels, and later ones as a share of their burial
-_DEEP, _DEEP_THICKENING, _DEEPEST = 1.0, 0.45, 2.0
+# Below the depth seen they thicken faster, down to this multiple of the greatest depth seen.
+_DEEP_THICKENING, _DEEPEST = 0.45, 2.0
+_DEEP_WITH_MT = 2.0  # MT data put that change this deep, for they see the base of a thick body.
 
 
 def hats(knots: Array, places: Array) -> sparse.csr_array:
@@ -55,6 +57,7 @@ class Lattice:
     burials: Array  # the levels' edges, in metres below the seabed
     rows: Array  # indices along the grid's northing
     columns: Array  # and along its easting
+    body_depth: float  # the burial down to which its levels are thin enough to hold bodies
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -141,6 +144,12 @@ class Lattice:
         ]
         return sparse.kron(factors[0], sparse.kron(factors[1], factors[2], "csr"), "csr")
 
+    def sampled(self, cells: ResistivityModel) -> ResistivityModel:
+        """Return a model on the grid's layers, with only the lattice's columns."""
+        grid = replace(cells.grid, northing=self.edges[1], easting=self.edges[2])
+        columns = slice(None), self.rows[:, None], self.columns
+        return ResistivityModel(grid, cells.rho_h[columns], cells.rho_v[columns])
+
     def on_grid(self, values: Array) -> Array:
         """Return the nodes' values on the grid's cells. The sea repeats the first level."""
         return (self.spreading @ values.ravel()).reshape(self.grid.shape)
@@ -175,6 +184,11 @@ def _knots(
     return np.array(sorted(chosen))
 
 
+def body_depth(survey: Survey) -> float:
+    """Return the burial in metres down to which a survey's image holds sharp bodies."""
+    return min(survey.deepest_seen, _DEEP_WITH_MT * survey.depth_seen)
+
+
 def design_lattice(
     grid: Grid, floor: Array, survey: Survey, coarser: float = 1.0, across: float = 1.0
 ) -> Lattice:
@@ -184,9 +198,9 @@ def design_lattice(
     """
     depth_seen = survey.depth_seen
     finest, deepest = survey.finest_seen / depth_seen, survey.deepest_seen / depth_seen
-    burials = [0.0]
+    burials, deep = [0.0], body_depth(survey) / depth_seen
     while burials[-1] < _DEEPEST * deepest:
-        growth = _THICKENING if burials[-1] < _DEEP else _DEEP_THICKENING
+        growth = _THICKENING if burials[-1] < deep else _DEEP_THICKENING
         burials.append(burials[-1] + max(_THINNEST * finest, growth * burials[-1]))
     fixed = survey.receivers[~survey.towed]
     landed, tracks = np.c_[fixed.easting, fixed.northing], survey.data.track[survey.data.towed, :2]
@@ -200,4 +214,4 @@ def design_lattice(
     shares = np.array([under, _SPACING]).clip(coarser * closest)
     rows = _knots(grid.centres[1], north, depth_seen * shares, across, depth_seen)
     columns = _knots(grid.centres[2], east, depth_seen * shares, across, depth_seen)
-    return Lattice(grid, floor, depth_seen * np.array(burials), rows, columns)
+    return Lattice(grid, floor, depth_seen * np.array(burials), rows, columns, deep * depth_seen)

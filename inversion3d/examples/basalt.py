@@ -18,7 +18,7 @@ from inversion3d.survey.uncertainty import Uncertainty
 
 # ρh and ρv in Ωm, from the top down: sediments, basalt, the basin's sediments and the basement
 _RESISTIVITIES = np.array([[1.0, 80, 2, 200], [1.3, 100, 2.6, 200]])
-_BASEMENT_BURIAL = 7500.0
+_BASEMENT_BURIAL = 8500.0
 _MT_ERROR = 0.03  # of the larger element in each row of Z
 
 
@@ -36,11 +36,11 @@ class Basalt(Synthetic):
 
     def basalt(self, east: Array) -> Array:
         """Return the burials [(top, base), place] of the basalt at these eastings."""
-        return np.array([700 + 80 * np.sin(east / 3000), 2000 + 450 * np.tanh(east / 5000)])
+        return np.array([700 + 80 * np.sin(east / 3000), 3700 + 500 * np.tanh(east / 5000)])
 
     def earth(self) -> Earth:
         """Return the true earth, on cells that are far finer than an inversion's."""
-        depth = np.r_[np.arange(700.0, 3800, 20), np.arange(3800.0, 9001, 100)]
+        depth = np.r_[np.arange(700.0, 5400, 25), np.arange(5400.0, 10_001, 100)]
         east = ORIGIN[0] + np.arange(-30_000.0, 30_001, 200)
         grid, floor = Grid(depth, ORIGIN[1] + [-20_000, 20_000], east), self.seabed()
         top, base = self.basalt(grid.centres[2] - ORIGIN[0])

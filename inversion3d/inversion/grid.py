@@ -6,6 +6,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.earth.frame import MAP, Frame
+from inversion3d.earth.lattice import body_depth
 from inversion3d.earth.model import Earth, Grid, rock_skin_depth, skin_depth
 from inversion3d.survey.survey import Survey
 
@@ -14,7 +15,7 @@ _FAR_MARGIN = 0.7  # the most for MT data, as a share of the survey's length
 _MARGIN_GROWTH = 1.35  # from cell to cell, outwards and up a distant slope
 _DEPTH_GROWTH = 1.07  # from layer to layer under the seabed
 _DEEP_GROWTH = 1.35  # the same below the depth seen, where only MT data reach
-_REACH = 1.1  # under the deepest seabed, as a multiple of the depth seen
+_REACH = 1.1  # under the deepest seabed, as a multiple of the bodies' depth
 
 
 def _round(length: float) -> float:
@@ -69,7 +70,7 @@ def design_grid(
     shallowest, deepest = seabed.depth_range(bounds)
     above = _growing(height, _MARGIN_GROWTH, shallowest - top + height / 2)
     relief = shallowest + height * np.arange(np.ceil((deepest - shallowest) / height - 1e-6) + 1)
-    below = relief[-1] + _growing(height, _DEPTH_GROWTH, _REACH * depth_seen)
+    below = relief[-1] + _growing(height, _DEPTH_GROWTH, _REACH * body_depth(survey))
     if (further := deepest + survey.deepest_seen - below[-1]) > 0:
         last = _DEEP_GROWTH * (below[-1] - below[-2])
         below = np.r_[below, below[-1] + _growing(last, _DEEP_GROWTH, further)]

@@ -27,7 +27,6 @@ _KNOTS = np.array([0, 0.07, 0.17, 0.3, 0.48, 0.72, 1.05])  # between which b is 
 _MOST_COLUMNS = 250  # of the lattice, beyond which b takes only every second one
 _BLURRED = 0.4, 2.0, 6.0  # Below each of these burials, b takes half as many again.
 _KNOT_RATIO = 1.7  # between the further knots of data that see shallower or deeper
-_DEEPEST_BODY = 1.0
 _FIRST_SHARE = 0.07  # η at the start
 _SHARE_STRIDE = 5  # columns of the lattice between η's own
 _USUAL = 0.3, 3.0  # changes in b and in a
@@ -40,7 +39,7 @@ class Resistors(Parametrisation):
     b is the sum of the `layers`, which are the same everywhere, and of the `lateral` part, which
     may jump at the depths [northing, easting] of `cuts`. Both have a block for ρh and one for ρv,
     or one for both. The `shares` are a coarse map of the logit of η, less that at the start. The
-    `bodies` are a on the lattice's nodes, down to the depth seen. The `adjustments`, of which there
+    `bodies` are a on the lattice's nodes, down to its `body_depth`. The `adjustments`, of which there
     are so many, only travel with the model.
     """
 
@@ -63,7 +62,7 @@ class Resistors(Parametrisation):
         # The places [unknown, (northing, easting)] of η's own columns
         self.share_places = np.array(list(product(*self._every(_SHARE_STRIDE))))
 
-        levels = int(np.sum(lattice.centres[0] < _DEEPEST_BODY * depth_seen))
+        levels = int(np.sum(lattice.centres[0] < lattice.body_depth))
         self.body_shape = (levels, *lattice.shape[1:])
         nodes = int(np.prod(self.body_shape))
         self.spreading = movable @ lattice.spreading[rock.rock.ravel()][:, :nodes]

@@ -122,6 +122,10 @@ class FieldTask:
         `drives` [dipole, pole] combines the poles. By default each is a dipole of its own.
         """
         mesh, plane = self.mesh, self.kind == "waves"
+        assert isinstance(earth.rock, ResistivityModel)
+        in_columns = lattice.sampled(earth.rock)
+        if self.kind != "dipoles":  # These meshes reach the whole grid, and resolve little of it.
+            earth = replace(earth, rock=in_columns)
         regridding = Regridding(mesh, earth, self.reach, single=True)
         maxwell = Maxwell(mesh, self.frequency, regridding.conductivity, rough=not plane)
         poles = stencils(mesh, earth.seabed, self.reach, self.frequency, self.poles)
@@ -139,7 +143,7 @@ class FieldTask:
             for edges, (low, high) in zip(lattice.edges[1:], self.reach[::-1], strict=True)
         )
         on_mesh = 1 / regridding.values[2:].astype(np.float32)
-        rho_v = _VerticalResistivity(on_mesh, *self._rock_rho_v(earth, lattice))
+        rho_v = _VerticalResistivity(on_mesh, *self._rock_rho_v(in_columns))
         nodes = lattice, rows, columns
         values = [
             self._at_burials(self._means(fields[:, c], c, rho_v, *nodes), c, *nodes)
@@ -148,15 +152,14 @@ class FieldTask:
         by_shift = np.split(np.stack(values, axis=1), len(self.shifts))
         return [NodeField(rows, columns, part, at_sites) for part in by_shift]
 
-    def _rock_rho_v(self, earth: Earth, lattice: Lattice) -> tuple[Array, Array]:
+    def _rock_rho_v(self, in_columns: ResistivityModel) -> tuple[Array, Array]:
         """Return the rock's ρv in the mesh's layers: in the lattice's columns, and in its own."""
-        assert isinstance(earth.rock, ResistivityModel)
-        mesh, columns = self.mesh, earth.rock.rho_v[:, lattice.rows[:, None], lattice.columns]
+        mesh, grid = self.mesh, in_columns.grid
         depths = -mesh.z.nodes[mesh.window.start : mesh.window.stop]
-        down = overlap(np.r_[depths, depths[-1] - 1], earth.rock.grid.depth)
-        own = np.tensordot(down, columns, 1).swapaxes(0, 1)[None].astype(np.float32, "C")
+        down = overlap(np.r_[depths, depths[-1] - 1], grid.depth)
+        own = np.tensordot(down, in_columns.rho_v, 1).swapaxes(0, 1)[None].astype(np.float32, "C")
         ends = _slot_ends(mesh.y, False), _slot_ends(mesh.x, False)
-        return own, 1 / _sideways(1 / own, *map(overlap, ends, lattice.edges[1:]))
+        return own, 1 / _sideways(1 / own, *map(overlap, ends, grid.edges[1:]))
 
     def _means(
         self,

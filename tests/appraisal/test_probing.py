@@ -15,7 +15,7 @@ from inversion3d.inversion.linearised import Curvature, Reduced
 def test_the_resolution_counts_only_the_curvature_that_nothing_else_explains(precision):
     """Four data see 1, z, z² and z² of a body at the depth z. The background can hide the last."""
     burials, axis = np.arange(0, 7.0), np.array([0.0, 1])
-    lattice = Lattice(Grid(burials, axis, axis), np.zeros((1, 1)), burials, [0], [0])
+    lattice = Lattice(Grid(burials, axis, axis), np.zeros((1, 1)), burials, [0], [0], np.inf)
     z = lattice.centres[0]
     rows = np.r_[[[0, 0, 0, 1]], np.c_[z**0, z, 1e-3 * z**2, 1e-3 * z**2]]
     reduced = Reduced(Curvature(rows, np.ones(7), 1), precision * np.eye(1), error=0)

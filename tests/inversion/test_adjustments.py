@@ -118,11 +118,12 @@ def test_an_inversion_finds_the_navigation_and_the_sea_within_their_std(run):
 def test_it_resumes_on_two_ranks_to_the_same_run(job, cli, tmp_path):
     for name in "job.toml", "survey.csv":
         shutil.copy(job.with_name(name), tmp_path)
-    job, keys = tmp_path / "job.toml", {"inversion.max_iterations": 2}
+    job, keys = tmp_path / "job.toml", {"inversion.max_iterations": 2, "calibration.sea_std": 0}
     with watching() as passes:
         run = inversion3d.invert(job, overrides=keys | {"output": "whole.h5"})
     stopped = stop(job, len(passes) - 2, overrides=keys)
-    done = cli("invert", job, "--resume", "--set=inversion.max_iterations=2", ranks=2)
+    assignments = [f"--set={key}={value}" for key, value in keys.items()]
+    done = cli("invert", job, "--resume", *assignments, ranks=2)
     assert done.returncode == 0, done.stderr
     assert "Resuming at iteration" in done.stdout
     assert_same(stopped, run)
