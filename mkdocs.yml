@@ -56,6 +56,9 @@ nav:
       - feasibility.md
       - data.md
       - recordings.md
+      - towed.md
+      - coasts.md
+      - mt.md
       - jobs.md
       - orientation.md
       - faults.md
@@ -67,6 +70,7 @@ nav:
   - Reference:
       - Job keys: keys.md
       - files.md
+      - mt-files.md
       - reference.md
       - glossary.md
   - Background:

@@ -60,14 +60,18 @@ def process(**keywords: Any) -> None:
 @commands.command()
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
-@click.option("--crs", metavar="EPSG:CODE", help="What the positions are in. None is moved.")
+@click.option(
+    "--crs",
+    metavar="EPSG:CODE",
+    help="What the positions are in. Only MT sites in degrees are projected onto it.",
+)
 @click.option("--encoding", metavar="NAME", help="IN's code page, if it is not Unicode.")
 @options.overwrite_option
 def convert(**keywords: Any) -> None:
     """Write a survey in another format.
 
     OUT ends in .csv or .xlsx (the table), .emdata, .csemx or .csemx.zip, or .h5, .npz or .json
-    (emg3d).
+    (emg3d). A survey of MT data alone may also be written as .edi, or as .dat (ModEM).
     """
     with terminal_progress():
         inversion3d.convert(**keywords)

@@ -132,8 +132,8 @@ class SurveyKeys(Section):
     )
     crs: File | None = key(
         None,
-        'The map projection, such as `"EPSG:32631"`. It labels the results, and rasters are'
-        " projected onto it. It moves no position of the survey",
+        'The map projection, such as `"EPSG:32631"`. It labels the results. Rasters, and MT'
+        " sites in degrees, are projected onto it, but no other position is moved",
         'text, such as "EPSG:32631"',
         shown="what the survey file states",
     )

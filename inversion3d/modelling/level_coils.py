@@ -100,8 +100,8 @@ def _terms(
 
 def with_level_coils(
     usual: Stencils, mesh: Mesh, earth: Earth, reach: Array, frequency: float, dipoles: Dipoles
-) -> Stencils:
-    """Return the dipoles' `usual` stencils, with those of the level magnetic ones replaced."""
+) -> tuple[sparse.csr_array, Array]:
+    """Return the `usual` weights and their edges, with complex ones for the level coils."""
     level = dipoles.magnetic & (dipoles.direction[:, 2] == 0)
     coils, kept = np.flatnonzero(level), usual.weights.tocoo()
     parts = [[part[~level[kept.row]] for part in (kept.row, usual.edges[kept.col], kept.data)]]
@@ -119,4 +119,4 @@ def with_level_coils(
     row, edge, weight = map(np.concatenate, zip(*parts, strict=True))
     edges, column = np.unique(edge, return_inverse=True)
     weights = sparse.csr_array((weight, (row, column)), shape=(len(dipoles), len(edges)))
-    return Stencils(edges, weights, usual.factor)
+    return weights, edges

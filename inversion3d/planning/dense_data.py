@@ -6,6 +6,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.survey import dense
+from inversion3d.survey.grouping import groups
 from inversion3d.survey.selection import Errors, Selection
 from inversion3d.survey.survey import ALL_CHANNELS, Survey
 from inversion3d.survey.towlines import thinned
@@ -37,12 +38,17 @@ def prepare(survey: Survey, selection: Selection, wanted: Array) -> Prepared:
         return Prepared(survey)
     notes, spared, too_weak = [], {}, {}
     if selection.source_spacing is None:
-        spacing = dense.needed_spacing(chosen)
-        spared["thinned out"] = ~thinned(survey.data, spacing)
-        notes.append(
-            f"Source points {tows.spacing:.0f} m apart are thinned to about"
-            f" {round(spacing, -1):.0f} m, which is all that the survey resolves"
-        )
+        spared["thinned out"] = np.zeros(len(wanted), bool)
+        for rows in groups(survey.data.towed):
+            towed = bool(survey.data.towed[rows[0]])
+            spacing = dense.needed_spacing(chosen, towed)
+            spared["thinned out"][rows] = ~thinned(survey.data[rows], spacing)
+            if spacing > tows.spacing:
+                notes.append(
+                    f"Source points {tows.spacing:.0f} m apart are thinned to about"
+                    f" {max(round(spacing, -1), 5):.0f} m, which is all that the"
+                    f" {'towed array' if towed else 'survey'} resolves"
+                )
     own_errors = selection.errors != Errors()
     allowing = survey if own_errors else dense.with_navigation(survey, tows)
     cautious = allowing is not survey

@@ -69,7 +69,11 @@ def plan_constraints(reader: RockReader, grid: Grid) -> Constraints:
     """Return what the model may never do: its bounds, its anisotropy and its frozen cells."""
     keys = reader.job.settings.inversion
     ordered = reader.job.settings.regularisation.rho_v_at_least_rho_h
-    return Constraints(keys.anisotropy, keys.bounds, _frozen(reader, grid), ordered)
+    anisotropy = keys.anisotropy
+    if reader.survey.data.natural.all() and "anisotropy" not in keys.model_fields_set:
+        log.info("MT data alone hardly see ρv, so it keeps its ratio to ρh")
+        anisotropy = "fixed-ratio"
+    return Constraints(anisotropy, keys.bounds, _frozen(reader, grid), ordered)
 
 
 def penalty_kind(job: Job, migration: MigrationSettings) -> Kind:

@@ -80,9 +80,9 @@ def is_dense(survey: Survey, tows: Tows) -> bool:
     return tows.spacing <= _DENSE * survey.depth_seen
 
 
-def needed_spacing(survey: Survey) -> float:
+def needed_spacing(survey: Survey, towed: bool = False) -> float:
     """Return the spacing of source points that suffices, in metres: about one resolved cell."""
-    return _NEEDED * survey.depth_seen
+    return _NEEDED * (survey.finest_seen if towed else survey.depth_seen)
 
 
 def with_navigation(survey: Survey, tows: Tows) -> Survey:
