@@ -8,6 +8,7 @@ SECTIONS = (
     "accuracy",
     "coast",
     "slopes",
+    "magnetotellurics",
     "robustness",
     "same_mesh",
     "own_mesh",

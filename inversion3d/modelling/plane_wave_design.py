@@ -13,6 +13,7 @@ from inversion3d.earth.model import Earth, Layers, rock_skin_depth, skin_depth
 from inversion3d.modelling.accuracy import Accuracy
 from inversion3d.modelling.design import MeshDesign, Sizes, count_cells
 from inversion3d.modelling.dipoles import VERTICAL_POINTS
+from inversion3d.modelling.regrid import RampedMesh
 from inversion3d.solver.mesh import Axis, Mesh
 from inversion3d.solver.simd import LANES
 
@@ -25,6 +26,12 @@ _NEAR = 3  # scales from a receiver, beyond which cells grow as in the padding
 # Beyond so many lengths of the survey they grow by this, near the most that the differences bear.
 _FAR, _FASTEST = 3, 0.95
 _ENDLESS = 100  # times the padding: the half width of an axis along which nothing changes
+_SEEN, _SPENT = 2, 4  # falls by e, to where layers grow quickly, and to the mesh's bottom
+_COVER_STEP, _PER_COVER = np.log(3), 2  # in ln ρ under a cover, and the layers over its thickness
+_BARE = 100  # times the water's resistivity, from which the top of the rock counts as bare
+# In a forward run, columns narrow until such rock climbs so many layers in one, but only so much.
+_STAIRS, _MOST_NARROWING = 1.5, 2
+_OVER_RELIEF = 0.15  # times the growth beyond the receivers, where such relief matters too
 _SAMPLES = 41  # along each side of an area, at which the seabed is compared
 
 
@@ -49,7 +56,8 @@ class PlaneWaveDesign(MeshDesign):
         self.centre = sites[np.linalg.norm(sites - sites.mean(axis=0), axis=1).argmin()]
         self.depths, self.floors = -sites[:, 2], earth.seabed.at(*sites.T[:2])
         self.water_skin = skin_depth(earth.water.rho_h.min(), frequency)
-        skins = [rock_skin_depth(earth.profile(*site[:2]), frequency) for site in sites]
+        rocks = [earth.profile(*site[:2]) for site in sites]
+        skins = [rock_skin_depth(rock, frequency) for rock in rocks]
         self.rock_skin, self._frequency = max(skins), frequency
         self.scale = min(spacing, max(_WIDEST_SCALE * self.floors.min(), _LEAST_SCALE))
         if not plane:
@@ -58,6 +66,9 @@ class PlaneWaveDesign(MeshDesign):
         farthest = max(self.rock_skin, self.floors.max())
         self.padding = accuracy.padding * farthest * (_PADDING if plane else 1)
         self.reach = self.core + _SIDES * self.padding
+        # Over bare rock the current must follow the relief in the water, and feels its stairs.
+        bare = max(rock.rho_v[0] for rock in rocks) > _BARE * earth.water.rho_h.min()
+        self._ramped = plane and bare and np.ptp(earth.seabed.depth_range(self.core)) > 0
 
     def mesh(self) -> Mesh:
         """Return the mesh. The top of its window is in the sea, or at the surface."""
@@ -67,15 +78,19 @@ class PlaneWaveDesign(MeshDesign):
         z = -self._node_depths(bottom)[::-1]
         if not self.accuracy.condensed:
             return Mesh(x, y, Axis(z), range(len(z)))
+        kind = RampedMesh if self._ramped else Mesh
         first = np.searchsorted(z, -bottom, side="right") - 2
         last = np.searchsorted(z, -min(top, self.depths.min())) + VERTICAL_POINTS + 1
-        return Mesh(x, y, Axis(z), range(max(first, 0), min(last, np.searchsorted(z, 0.0)) + 1))
+        return kind(x, y, Axis(z), range(max(first, 0), min(last, np.searchsorted(z, 0.0)) + 1))
 
     def _is_constant_along(self, axis: int) -> bool:
         rock = self.earth.rock
-        if not isinstance(rock, Layers) and rock.grid.shape[2 - axis] > 1:
-            if self.rock_will_change or np.ptp(rock.both, axis=3 - axis).any():
-                return False
+        if (
+            not isinstance(rock, Layers)
+            and rock.grid.shape[2 - axis] > 1
+            and (self.rock_will_change or np.ptp(rock.both, axis=3 - axis).any())
+        ):
+            return False
         outwards = np.sinh(np.linspace(-1, 1, _SAMPLES) * np.arcsinh(self.padding / self.scale))
         around = (np.r_[self.foci[:, k], self.centre[k] + self.scale * outwards] for k in range(2))
         return bool(np.ptp(self.earth.seabed.on_grid(*around), axis=1 - axis).max() < 1e-3)
@@ -88,9 +103,15 @@ class PlaneWaveDesign(MeshDesign):
         smallest = self.scale / (_PER_SCALE * accuracy.per_skin_depth**1.5)
         if np.ptp(self.foci[:, axis]) < self.scale:  # across a single line
             smallest *= accuracy.across_line**2
+        resolved = _FAR * np.ptp(self.core, axis=1).max()
+        growth = min(accuracy.padding_growth, _FASTEST)
+        if self._ramped and not self.rock_will_change:
+            growth, resolved = _OVER_RELIEF * growth, max(resolved, self.rock_skin)
+            step = smallest * np.eye(2)[axis]
+            sides = (self.earth.seabed.at(*(self.foci[:, :2] + k * step).T) for k in _SIDES)
+            stairs = np.abs(np.subtract(*sides)).max() / 2 / self._in_band()
+            smallest /= np.clip(stairs / _STAIRS, 1, _MOST_NARROWING)
         foci = smallest * np.unique(np.round((self.foci[:, axis] - centre) / smallest))
-
-        length, growth = np.ptp(self.core, axis=1).max(), min(accuracy.padding_growth, _FASTEST)
 
         def sizes(places: Array) -> Array:
             # A soft minimum of the distances keeps the widths smooth between the receivers.
@@ -98,12 +119,19 @@ class PlaneWaveDesign(MeshDesign):
             beyond = (distance - self.scale).clip(0)
             near = np.hypot(smallest, _STEEPER * accuracy.growth * beyond)
             far = growth * (beyond - _NEAR * self.scale).clip(0)
-            return np.hypot(near, far + (_FASTEST - growth) * (beyond - _FAR * length).clip(0))
+            return np.hypot(near, far + (_FASTEST - growth) * (beyond - resolved).clip(0))
 
         places, cells = count_cells(sizes, 0.0, self.reach[axis] - centre, self.scale)
         count = LANES * math.ceil(cells[-1] / LANES - 0.25)
         nodes = np.interp(np.linspace(0, cells[-1], count + 1), cells, places)
         return Axis(centre + nodes, accuracy.order)
+
+    def _in_band(self) -> float:
+        """Return the layers' thickness at the receivers' depths."""
+        top = skin_depth(self.earth.profile(*self.centre[:2]).rho_h[0], self._frequency)
+        length = min(min(self.water_skin, top) / _STEEPER, self.scale / 2)
+        shallowest = float(self.floors.min())
+        return min(length / self.accuracy.per_water_skin_depth, shallowest / (VERTICAL_POINTS + 1))
 
     def _layer_sizes(self, layered_below: float) -> tuple[Sizes, float]:
         """Return the layers' thickness by depth, and the depth down to which the waves reach.
@@ -114,10 +142,15 @@ class PlaneWaveDesign(MeshDesign):
         top, bottom = self.depths.min(), self.floors.max()
         rock = self.earth.profile(*self.centre[:2])
         skins = np.array([skin_depth(rho, self._frequency) for rho in rock.rho_h])
-        in_band = min(water, skins[0]) / (_STEEPER * accuracy.per_water_skin_depth)
-        in_band = min(in_band, self.scale / (2 * accuracy.per_water_skin_depth))
-        in_band = min(in_band, self.floors.min() / (VERTICAL_POINTS + 1))
-        seen = bottom + 2 * self.rock_skin
+        in_band = self._in_band()
+        # At 1/n² of the frequency, the skin depth is that in which the waves fall by eⁿ.
+        seen, spent = (
+            bottom + max(2 * self.rock_skin, rock_skin_depth(rock, self._frequency / n**2))
+            for n in (_SEEN, _SPENT)
+        )
+        # A thin cover of the seabed needs a node under it.
+        steps = np.abs(np.diff(np.log(rock.rho_h))) > _COVER_STEP
+        cover = rock.tops[1:][steps].min(initial=np.inf) if np.ptp(self.floors) < 1 else np.inf
 
         def sizes(depth: Array) -> Array:
             under, over = (depth - bottom).clip(0), (top - depth).clip(0)
@@ -128,6 +161,7 @@ class PlaneWaveDesign(MeshDesign):
             if accuracy.condensed:  # Layers under the window are free.
                 size = np.where(depth > max(layered_below, bottom) + 2 * size, size / 2, size)
             size += np.minimum(accuracy.growth * np.minimum(over, top), water / 2)
+            size = np.where(under > 0, np.minimum(size, _PER_COVER * cover + under / 2), size)
             return size + accuracy.padding_growth * ((depth - seen).clip(0) + (-depth).clip(0))
 
-        return sizes, seen
+        return sizes, max(seen, spent - self.padding)

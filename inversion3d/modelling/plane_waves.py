@@ -17,7 +17,8 @@ from inversion3d.arrays import Array
 from inversion3d.earth.frame import Frame
 from inversion3d.earth.model import Earth
 from inversion3d.modelling.accuracy import Accuracy
-from inversion3d.modelling.dipoles import Dipoles, Stencils
+from inversion3d.modelling.dipoles import Dipoles, Stencils, stencils
+from inversion3d.modelling.level_coils import with_level_coils
 from inversion3d.modelling.plane_wave_design import PlaneWaveDesign
 from inversion3d.modelling.task import Engine, Solved, Task, Terms
 from inversion3d.modelling.wiring import receiver_places, upright
@@ -29,6 +30,7 @@ from inversion3d.survey.survey import Survey
 
 _WIDEST_TILE = 40  # receivers' spacings along a side of one mesh
 _TOLERANCE = 0.1  # times the accuracy's, since H is a small difference of E at long periods
+_THIN_SEA, _TIGHTEST = 0.01, 1e-3  # in mean skin depths, and the least factor on the tolerance
 _LEVEL_H = [3, 4]  # among a wave's (E north, east, down, H north, east, down)
 
 
@@ -37,7 +39,7 @@ def sheets(mesh: Mesh) -> Stencils:
 
     If the window reaches into the air, they lie at the sea's surface.
     """
-    z = min(len(mesh.window) - 1, np.searchsorted(mesh.z.nodes, 0.0) - mesh.window.start)
+    z = min(len(mesh.window) - 1, int(np.searchsorted(mesh.z.nodes, 0.0)) - mesh.window.start)
     dy, _, dx = mesh.edge_sizes
     areas = np.zeros(mesh.shape)
     areas[:2, :, z] = dy[:2, :, None] * dx[:2, None]
@@ -101,6 +103,21 @@ class PlaneWaveTask(Task):
         """Return the two sheets."""
         return sheets(self.mesh)
 
+    def probe_stencils(self, earth: Earth) -> Stencils:
+        """Return the sensors, of which the level coils read by Ampère's law.
+
+        Their weights are complex, while engines take real ones. So `probes` has each sensor twice,
+        first for the real parts and then for the imaginary ones.
+        """
+        sensors = self.probes[: len(self.probes) // 2]
+        usual = stencils(self.mesh, earth.seabed, self.reach, self.frequency, sensors)
+        weights, edges = with_level_coils(
+            usual, self.mesh, earth, self.reach, self.frequency, sensors
+        )
+        parts = sparse.vstack([weights.real, weights.imag], "csr")
+        parts.eliminate_zeros()
+        return Stencils(edges, sparse.csr_array(parts), np.r_[usual.factor, 1j * usual.factor])
+
     def simulate(self, earth: Earth) -> Solved:
         """Solve for both waves in this earth."""
         return PerUnitH(super().simulate(earth))
@@ -110,6 +127,12 @@ def _tiles(places: Array, side: float) -> Array:
     """Return the number of each place's tile, of equal ones that are at most `side` wide."""
     low, extent = places.min(axis=0), np.ptp(places, axis=0) + 1
     return labels(*np.floor((places - low) / extent * np.ceil(extent / side).clip(1)).T)
+
+
+def _tolerance(design: PlaneWaveDesign) -> float:
+    """Return that of the solves. It is tighter in a sea so shallow that E hardly changes in it."""
+    thin = min(design.floors.min() / np.sqrt(design.water_skin * design.rock_skin) / _THIN_SEA, 1)
+    return float(_TOLERANCE * design.accuracy.tolerance * max(thin**3, _TIGHTEST))
 
 
 def plane_wave_tasks(
@@ -131,18 +154,18 @@ def plane_wave_tasks(
         site = labels(survey.data.receiver[natural[rows]])
         first, hertz = rows[first_rows(site)], float(frequency[rows[0]])
         design = PlaneWaveDesign(earth, hertz, places[first], spacing, accuracy, rock_will_change)
-        row, sheet, sensor = np.indices((len(rows), 2, 6)).reshape(3, -1)
+        row, sheet, part, sensor = np.indices((len(rows), 2, 2, 6)).reshape(4, -1)
         direction = np.eye(12)[6 * sheet + sensor] / np.where(sensor > 2, mu_0, 1)[:, None]
         yield PlaneWaveTask(
             name=f"the plane waves at {hertz:g} Hz",
             frequency=hertz,
             mesh=design.mesh(),
             reach=design.reach,
-            tolerance=_TOLERANCE * accuracy.tolerance,
+            tolerance=_tolerance(design),
             engine=engine,
             poles=six_sensors(design.centre[None])[:2],
-            probes=six_sensors(on_map[first]).seen_from(frame),
+            probes=six_sensors(np.tile(on_map[first], (2, 1))).seen_from(frame),
             rows=natural[rows],
-            terms=Terms(row, sheet, 6 * site[row] + sensor, direction),
+            terms=Terms(row, sheet, 6 * (part * len(first) + site[row]) + sensor, direction),
             frame=frame,
         )
