@@ -20,6 +20,7 @@ _BEYOND = 0.3  # how far past the receivers that spacing holds
 _PER_RECEIVER, _CLOSEST = 0.4, 0.15
 _PER_ARRAY = 0.35  # Under a towed array it is at most this share of the depth which that sees.
 _WIDENING = 0.4  # of the spacing, with the distance from there
+_MT_WIDENING = 0.8  # the same with MT data, whose grid is far wider
 _NARROW = 0.15  # Receivers that spread no further to either side lie on one line.
 _THINNEST, _THICKENING = 0.03, 0.14  # the first levels, and later ones as a share of their burial
 # Below the depth seen they thicken faster, down to this multiple of the greatest depth seen.
@@ -160,7 +161,12 @@ class Lattice:
 
 
 def _knots(
-    centres: Array, receivers: Array, spacings: Array, across: float, depth_seen: float
+    centres: Array,
+    receivers: Array,
+    spacings: Array,
+    across: float,
+    depth_seen: float,
+    widening: float,
 ) -> Array:
     """Choose cells along one axis, from the receivers' middle outwards, at a widening spacing.
 
@@ -176,7 +182,7 @@ def _knots(
         at = first
         while at != last:
             past = abs(centres[at] - middle) - half
-            widened = beside + _WIDENING * max(past - _BEYOND * depth_seen, 0)
+            widened = beside + widening * max(past - _BEYOND * depth_seen, 0)
             wanted = centres[at] + sense * (under if past < 0 else widened)
             nearest = int(np.abs(centres - wanted).argmin())
             at = nearest if nearest != at else at + sense
@@ -212,6 +218,6 @@ def design_lattice(
         closest = min(closest, under)
     # A lattice that must be coarser first gives up that refinement.
     shares = np.array([under, _SPACING]).clip(coarser * closest)
-    rows = _knots(grid.centres[1], north, depth_seen * shares, across, depth_seen)
-    columns = _knots(grid.centres[2], east, depth_seen * shares, across, depth_seen)
+    rules = depth_seen * shares, across, depth_seen, _WIDENING if deep == 1 else _MT_WIDENING
+    rows, columns = _knots(grid.centres[1], north, *rules), _knots(grid.centres[2], east, *rules)
     return Lattice(grid, floor, depth_seen * np.array(burials), rows, columns, deep * depth_seen)

@@ -165,7 +165,7 @@ class _Course:
         self.begin_at(start)
 
     def begin_at(self, state: State) -> None:
-        """Take a state as the point. Its gradient waits for the Jacobian with which `run` starts."""
+        """Take a state as the point. Its gradient waits for the Jacobian that `run` makes first."""
         self.point = self._objective.of_known_fields(state, np.zeros(len(state.model)))
 
     def fit_first(self, stage: Stage, history: History, may_finish: bool) -> None:

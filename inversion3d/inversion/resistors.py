@@ -34,13 +34,13 @@ _ROUNDING = 1e-9
 
 
 class Resistors(Parametrisation):
-    """A model is [layers, lateral, shares, adjustments, bodies], and `gaussian` is all but the last.
+    """A model is [layers, lateral, shares, adjustments, bodies], and `gaussian` all but the last.
 
     b is the sum of the `layers`, which are the same everywhere, and of the `lateral` part, which
     may jump at the depths [northing, easting] of `cuts`. Both have a block for ρh and one for ρv,
     or one for both. The `shares` are a coarse map of the logit of η, less that at the start. The
-    `bodies` are a on the lattice's nodes, down to its `body_depth`. The `adjustments`, of which there
-    are so many, only travel with the model.
+    `bodies` are a on the lattice's nodes, down to its `body_depth`. The `adjustments` are of the
+    navigation and the sea, and only travel with the model.
     """
 
     def __init__(

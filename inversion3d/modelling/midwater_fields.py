@@ -42,7 +42,7 @@ _POINT_LIKE = 0.1  # of that gap
 
 
 class _Coupling(NamedTuple):
-    """What dipoles read of a wave along k: `level` × (v · k) + `vertical`, each [point, mode, λ]."""
+    """Dipoles read `level` × (v · k) + `vertical` of a wave along k. Both are [point, mode, λ]."""
 
     level: Array
     vertical: Array

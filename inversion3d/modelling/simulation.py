@@ -7,7 +7,7 @@ import numpy as np
 from inversion3d.arrays import Array, kernel
 from inversion3d.earth.model import Earth
 from inversion3d.errors import ComputeError
-from inversion3d.modelling.dipoles import Stencils, stencils
+from inversion3d.modelling.dipoles import Stencils
 from inversion3d.modelling.regrid import Regridding
 from inversion3d.modelling.task import Task
 from inversion3d.solver.maxwell import Maxwell
@@ -28,7 +28,7 @@ class Simulation(ABC):
     def __init__(self, task: Task, earth: Earth) -> None:
         self.task = task
         earth = earth.seen_from(task.frame)
-        self._probes = stencils(task.mesh, earth.seabed, task.reach, task.frequency, task.probes)
+        self._probes = task.probe_stencils(earth)
         self.field = self._gather(self._start(earth, task.pole_stencils(earth)))
 
     @abstractmethod

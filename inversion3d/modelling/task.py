@@ -78,6 +78,10 @@ class Task:
         """Return the poles as weights on the mesh, in an earth that is seen from `frame`."""
         return stencils(self.mesh, earth.seabed, self.reach, self.frequency, self.poles)
 
+    def probe_stencils(self, earth: Earth) -> Stencils:
+        """Return the probes as weights on the mesh, likewise."""
+        return stencils(self.mesh, earth.seabed, self.reach, self.frequency, self.probes)
+
     def simulate(self, earth: Earth) -> "Solved":
         """Solve for the poles' fields in this earth."""
         return self.engine.simulate(self, earth)

@@ -63,7 +63,9 @@ class _Array:
         source, depth = self.data.source[rows], self.data.track[rows, 2]
         turn = np.radians(solved.azimuth - source.azimuth[:, None])
         heave = solved.depth - (weights @ solved.depth)[:, None]
-        following = depth / np.maximum(depth, source.depth)  # A floating sensor hardly follows.
+        following = (depth / source.depth.clip(1e-3)).clip(
+            max=1
+        )  # A floating sensor hardly follows.
         depth = np.maximum(depth[:, None] + following[:, None] * heave, depth[:, None] / 10)
         return self.step[rows, None] * np.exp(1j * turn), depth, turn
 

@@ -10,8 +10,10 @@ from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.task import Terms
 from inversion3d.survey.survey import Sources, Survey
 
-_POINT_LIKE = 0.03  # A sensor this short for its distance differs from a point by 0.05 %.
-_SHORT_SENSOR = 0.15  # The same for 1 %, which a layered earth allows.
+# A sensor differs from a point by under 0.2 % if it is shorter than this share of its distance, and
+# than this many metres at 1 Hz, which is a seventh of seawater's skin depth.
+_POINT_LIKE, _POINT_LIKE_AT_1_HZ = 0.06, 40.0
+_SHORT_SENSOR = 0.15  # the first of those for 1 %, which a layered earth allows
 _OFF_SEABED, _OFF_SEABED_SHARE = 20.0, 0.02  # in metres, and as a share of the depth
 
 
@@ -50,14 +52,19 @@ def receiver_places(survey: Survey) -> Array:
 
 
 def sensor_lengths(survey: Survey) -> Array:
-    """Return each datum's sensor's length, or 0 if that is too short for its offset to matter."""
+    """Return each datum's sensor's length, or 0 if that is too short to matter."""
     data = survey.data
-    matters = data.sensor_length > _POINT_LIKE * (survey.distance - data.source.length / 2)
-    return np.where(matters & ~data.magnetic & ~data.ellipse, data.sensor_length, 0.0)
+    gap = survey.distance - data.source.length / 2
+    matters = data.sensor_length > np.minimum(
+        _POINT_LIKE * gap, _POINT_LIKE_AT_1_HZ / data.frequency**0.5
+    )
+    return np.where(
+        matters & ~data.magnetic & ~(data.ellipse | data.natural), data.sensor_length, 0.0
+    )
 
 
 def off_seabed_limit(depth: Array) -> Array:
-    """Return how far in metres a receiver at this depth may miss the seabed, and still lie on it."""
+    """Return the metres by which a receiver at this depth may miss the seabed, and lie on it."""
     return np.maximum(_OFF_SEABED, _OFF_SEABED_SHARE * depth)
 
 

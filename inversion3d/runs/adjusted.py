@@ -18,7 +18,7 @@ def describe_adjustments(
     cells: ResistivityModel,
     covariance: Array | None = None,
 ) -> Adjusted | None:
-    """Return the adjustments that a model carries, with their std if their `covariance` is known."""
+    """Return the adjustments that a model carries, with their std if a `covariance` is given."""
     if not adjustments.size:
         return None
     if covariance is None:
