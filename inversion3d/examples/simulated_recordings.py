@@ -20,7 +20,8 @@ from inversion3d.examples.synthetic import (
 from inversion3d.formats.series import write_series
 from inversion3d.formats.spreadsheet import write_table
 from inversion3d.modelling.layered_fields import layered_fields
-from inversion3d.survey.survey import CHANNELS, Receivers, Sources, Survey
+from inversion3d.survey.survey import Survey
+from inversion3d.survey.tables import CHANNELS, Receivers, Sources
 
 FLOOR = 900.0  # the seabed's depth
 ROCK = Layers(np.array([0.0, 600, 700]), np.array([1.0, 15, 1.5]), np.array([1.5, 15, 2.2]))

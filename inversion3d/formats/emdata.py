@@ -34,7 +34,8 @@ from inversion3d.formats.text import quoted
 from inversion3d.formats.towed_arrays import as_towed
 from inversion3d.survey.grouping import first_rows, labels
 from inversion3d.survey.rotation import ANGLES, receiver_axes
-from inversion3d.survey.survey import CHANNELS, Data, Receivers, Survey
+from inversion3d.survey.survey import Survey
+from inversion3d.survey.tables import CHANNELS, Data, Receivers
 
 log = logging.getLogger(__name__)
 

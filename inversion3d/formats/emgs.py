@@ -19,7 +19,8 @@ from inversion3d.formats.netcdf import NetcdfFile
 from inversion3d.formats.text import parse_number, quoted
 from inversion3d.survey.rotation import HEADING, POSE, TILTS
 from inversion3d.survey.selection import DEFAULT_RELATIVE_ERROR
-from inversion3d.survey.survey import (
+from inversion3d.survey.survey import Survey
+from inversion3d.survey.tables import (
     AMBIENT,
     CHANNELS,
     RELATIVE,
@@ -28,7 +29,6 @@ from inversion3d.survey.survey import (
     Receivers,
     Sea,
     Sources,
-    Survey,
 )
 
 log = logging.getLogger(__name__)

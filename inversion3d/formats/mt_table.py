@@ -32,7 +32,8 @@ from inversion3d.formats.text import quoted
 from inversion3d.formats.workbook import write_workbook
 from inversion3d.survey.grouping import first_rows
 from inversion3d.survey.rotation import ANGLES, POSE
-from inversion3d.survey.survey import CHANNEL_LABELS, MT_CHANNELS, Receivers, Survey
+from inversion3d.survey.survey import Survey
+from inversion3d.survey.tables import CHANNEL_LABELS, MT_CHANNELS, Receivers
 
 log = logging.getLogger(__name__)
 

@@ -22,7 +22,8 @@ from inversion3d.formats.text import quoted
 from inversion3d.formats.towed_rows import SAME_RECEIVER, towed_rows, tracks
 from inversion3d.formats.workbook import write_workbook
 from inversion3d.survey.rotation import ANGLES, CLOCK, POSE
-from inversion3d.survey.survey import (
+from inversion3d.survey.survey import Survey
+from inversion3d.survey.tables import (
     ALL_CHANNELS,
     CHANNEL_LABELS,
     ELLIPSE_CHANNELS,
@@ -31,7 +32,6 @@ from inversion3d.survey.survey import (
     Data,
     Receivers,
     Sources,
-    Survey,
 )
 
 log = logging.getLogger(__name__)

@@ -21,7 +21,8 @@ from inversion3d.survey.dense import spare_frequencies
 from inversion3d.survey.mistakes import DEGREES, in_degrees, suspected_mistakes
 from inversion3d.survey.natural_data import with_floors, with_natural_data
 from inversion3d.survey.selection import Errors, Levels, Selection, remaining
-from inversion3d.survey.survey import CHANNEL_LABELS, Data, Survey
+from inversion3d.survey.survey import Survey
+from inversion3d.survey.tables import CHANNEL_LABELS, Data
 from inversion3d.wording import counts_in_words
 
 log = logging.getLogger(__name__)

@@ -22,7 +22,8 @@ from inversion3d.survey.selection import (
     Selection,
     with_std,
 )
-from inversion3d.survey.survey import AMBIENT, Survey
+from inversion3d.survey.survey import Survey
+from inversion3d.survey.tables import AMBIENT
 
 log = logging.getLogger(__name__)
 

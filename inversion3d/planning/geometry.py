@@ -16,7 +16,8 @@ from inversion3d.job.job import Job
 from inversion3d.modelling.wiring import off_seabed_limit, sensor_lengths
 from inversion3d.survey.grouping import labels
 from inversion3d.survey.rotation import ANGLES, receiver_axes
-from inversion3d.survey.survey import TRACK, Survey
+from inversion3d.survey.survey import Survey
+from inversion3d.survey.tables import TRACK
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,8 @@ from inversion3d.job.job import Job
 from inversion3d.planning.data_choice import DataChoice
 from inversion3d.planning.rock import RockReader
 from inversion3d.survey.selection import FREQUENCY_MATCH
-from inversion3d.survey.survey import OFFSET, ORIENTATION, Survey
+from inversion3d.survey.survey import Survey
+from inversion3d.survey.tables import OFFSET, ORIENTATION
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from inversion3d.formats.mt_surveys import ZXX, mt_survey
 from inversion3d.formats.mt_table import mt_columns
 from inversion3d.formats.survey_files import survey_files
 from inversion3d.formats.surveys import read_survey, read_surveys
-from inversion3d.survey.survey import Receivers
+from inversion3d.survey.tables import Receivers
 from tests.support.made_up_run import MadeUp
 from tests.support.mt_files import EDI, EMDATA, OHMS, ZXY, read_mt
 
