@@ -23,7 +23,7 @@ from benchmarks.earths.scoring import score
 from benchmarks.measure import row, timed
 from inversion3d.parallel.machine import thread_allowance
 
-SEEDS = {"tuning": range(10), "reporting": range(200, 225)}
+SEEDS = {"tuning": [*range(10), *range(200, 225)], "reporting": range(225, 250)}
 
 _ONE_CORE = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
@@ -42,7 +42,7 @@ def _arguments() -> argparse.Namespace:
     seeds = SEEDS[arguments.earths]
     arguments.seeds = list(dict.fromkeys(arguments.seeds or seeds))
     if not set(arguments.seeds) <= set(seeds):
-        parser.error(f"the {arguments.earths} seeds are {seeds[0]} to {seeds[-1]}")
+        parser.error(f"the {arguments.earths} seeds are {', '.join(map(str, seeds))}")
     if (arguments.score_only or arguments.draw) and not arguments.folder:
         parser.error("--score-only and --draw need --folder")
     settings = [re.sub(r"[^\w.=+-]+", "_", each) for each in sorted(arguments.set)]

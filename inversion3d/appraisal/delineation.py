@@ -23,6 +23,7 @@ _NOTED = 2.0  # the significance below which a body is not listed
 # data level off with a strong body. These shares were set on the test bed's tuning earths.
 _DEPTH_ERROR, _RESISTANCE_ERROR = 0.03, 0.25
 _STACKED_ERROR = 0.1  # more in depth, where two bodies lie above each other and trade resistance
+_PLACED = 3.0  # the strength a below which a body may lie anywhere in the height of its image
 
 
 def _bodies(strength: Array, amount: Array) -> list[Array]:
@@ -43,6 +44,12 @@ def _plateau(resistance: Array, areas: Array) -> float:
     order = np.argsort(resistance, axis=None)
     amount = np.cumsum((resistance * areas).flat[order])
     return float(resistance.flat[order[np.searchsorted(amount, _PLATEAU * amount[-1])]])
+
+
+def _half_height(share: Array, burial: Array) -> float:
+    """Return the rms distance in depth of a body's shares from the middles of their columns."""
+    middles = np.sum(share * burial, axis=0) / share.sum(axis=0).clip(1e-12)
+    return float(np.sqrt(np.sum(share * (burial - middles) ** 2)))
 
 
 def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> list[Anomaly]:
@@ -86,6 +93,8 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
         relative_std = float(np.hypot(resistance_std / mean, _RESISTANCE_ERROR))
         stacked = float(np.sum(share * stacked_columns))  # as a share of the body
         missed = buried * np.hypot(_DEPTH_ERROR, stacked * _STACKED_ERROR)
+        # The prior smears a faint body, mostly downwards, where the data see less of it.
+        smear = _half_height(share, burial) / np.hypot(1, (strength[body].max() / _PLACED) ** 2)
         north, east = (share.sum(axis=(0, 3 - k)) @ lattice.centres[k] for k in (1, 2))
         easting, northing = lattice.grid.frame.to_map(east, north)
         anomaly = Anomaly(
@@ -93,7 +102,7 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
             northing=float(northing),
             area=float(area.sum()) if lattice.grid.shape[1] > 1 else np.inf,
             depth=middle,
-            depth_std=float(np.hypot(depth_std, missed)),
+            depth_std=float(np.linalg.norm([depth_std, missed, smear])),
             burial=buried,
             transverse_resistance=plateau,
             transverse_resistance_std=plateau * relative_std,

@@ -11,10 +11,10 @@ from inversion3d.calibration.clocks import Timing
 from inversion3d.calibration.diagnosis import DEAD, Diagnosis, is_sound
 from inversion3d.calibration.screening import GAIN_STD, Screening
 from inversion3d.orientation.verdicts import GOOD
+from inversion3d.survey.records import CHANNEL_LABELS, CHANNELS, Columns
 from inversion3d.survey.response import GAINS, SENSORS, sensor_paths
 from inversion3d.survey.rotation import CLOCK
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, CHANNELS, Columns
 
 _IMPEDANCES = [k for k, name in enumerate(CHANNEL_LABELS) if name[0] == "Z"]
 _POOR_FIT = 3.0  # times the median channel's rms, or the target if that is more

@@ -6,9 +6,9 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.calibration.station import Fit, Station, sensor_signals
+from inversion3d.survey.records import Columns
 from inversion3d.survey.response import GAINS, SENSORS
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Columns
 
 DEAD, TOO_WEAK = 0.05, 0.2  # gains below which nothing is recorded, and too little to correct
 DISTORTION = 0.15  # the share by which a faulty sensor's gain may vary with frequency

@@ -13,8 +13,8 @@ from inversion3d.earth.model import Earth, Grid, ResistivityModel
 from inversion3d.earth.seabed import Seabed
 from inversion3d.examples.synthetic import ORIGIN, SEA, Synthetic, Towline, blank_data, computed
 from inversion3d.modelling.farm import Farm
+from inversion3d.survey.records import CHANNEL_LABELS, MT_CHANNELS, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, MT_CHANNELS, Sources
 from inversion3d.survey.uncertainty import Uncertainty
 
 # ρh and ρv in Ωm, from the top down: sediments, basalt, the basin's sediments and the basement

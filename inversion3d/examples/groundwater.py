@@ -16,8 +16,8 @@ from inversion3d.earth.seabed import Seabed
 from inversion3d.examples.synthetic import ORIGIN, SEA, blank_data, computed, with_noise
 from inversion3d.modelling.farm import Farm
 from inversion3d.survey import tow_errors
+from inversion3d.survey.records import Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Receivers, Sources
 from inversion3d.survey.uncertainty import Uncertainty
 
 _SEDIMENT, _LAND, _BASEMENT = (1.1, 1.4), (25.0, 30.0), (3.0, 4.0)  # ρh and ρv, in Ωm

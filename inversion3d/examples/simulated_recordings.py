@@ -20,8 +20,8 @@ from inversion3d.examples.synthetic import (
 from inversion3d.formats.series import write_series
 from inversion3d.formats.spreadsheet import write_table
 from inversion3d.modelling.layered_fields import layered_fields
+from inversion3d.survey.records import CHANNELS, Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNELS, Receivers, Sources
 
 FLOOR = 900.0  # the seabed's depth
 ROCK = Layers(np.array([0.0, 600, 700]), np.array([1.0, 15, 1.5]), np.array([1.5, 15, 2.2]))
@@ -136,10 +136,11 @@ def write_recordings(folder: Path) -> None:
     navigation, current, *receivers = (folder / name for name in FILES)
     time = np.arange(0, _LINE_TIME + 1, 10.0)
     track = Sources.joined([_track(line, time) for line in range(len(_LINES))])
+    placed = "easting", "northing", "depth", "azimuth", "dip"
     columns = {
         "time": _START + np.r_[time, _LINE_PERIOD + time],
         "line": np.repeat(np.array(list(_LINES), object), len(time)),
-    } | {f"tx_{key}": value.round(2) for key, value in vars(track).items() if key != "length"}
+    } | {f"tx_{key}": getattr(track, key).round(2) for key in placed}
     write_table(navigation, columns, figures=12)
     time = np.arange(0, _DURATION, 1 / _RATE)
     amperes = _phasors(time).real.sum(axis=1) * (time % _LINE_PERIOD <= _LINE_TIME)

@@ -16,8 +16,8 @@ from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.accuracy import ACCURACY
 from inversion3d.modelling.farm import Farm, survey_fields
 from inversion3d.modelling.splitting import plan_tasks
+from inversion3d.survey.records import Data, Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Receivers, Sources
 from inversion3d.survey.uncertainty import Uncertainty
 
 ORIGIN = np.array([524_000.0, 6_735_000.0])  # easting and northing of the surveys' middle

@@ -41,9 +41,9 @@ from inversion3d.formats.sensors import (
 from inversion3d.formats.spreadsheet import unguarded
 from inversion3d.formats.text import decoded, opening
 from inversion3d.formats.towed_arrays import as_towed
+from inversion3d.survey.records import Data, Sea, Sources
 from inversion3d.survey.rotation import direction
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Sea, Sources
 
 log = logging.getLogger(__name__)
 

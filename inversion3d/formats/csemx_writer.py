@@ -20,8 +20,8 @@ from inversion3d.formats.spreadsheet import guarded
 from inversion3d.formats.towed_arrays import as_stations
 from inversion3d.formats.writing import replacing
 from inversion3d.survey.grouping import in_order
+from inversion3d.survey.records import Data, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Sources
 
 _FORBIDDEN = r"^-|[^A-Za-z0-9_-]"  # in an identifier
 _SEA_LEVEL = 5714  # EPSG: height above mean sea level

@@ -29,8 +29,8 @@ from inversion3d.formats.mt_surveys import (
     with_values,
 )
 from inversion3d.formats.text import quoted
+from inversion3d.survey.records import CHANNEL_LABELS, Columns
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, Columns
 
 log = logging.getLogger(__name__)
 

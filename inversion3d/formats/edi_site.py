@@ -11,8 +11,8 @@ from inversion3d.formats.missing import is_missing_word
 from inversion3d.formats.mt_placing import GEOGRAPHIC, local_map
 from inversion3d.formats.numerals import FOOT
 from inversion3d.formats.text import parse_number, quoted
+from inversion3d.survey.records import Receivers
 from inversion3d.survey.rotation import angle_between
-from inversion3d.survey.tables import Receivers
 
 log = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from inversion3d.formats.mt_surveys import FIELD_UNIT, TX, ZXX
 from inversion3d.formats.writing import replacing
 from inversion3d.survey.grouping import first_rows, groups, labels, repeats
 from inversion3d.survey.impedances import apparent_resistivity
+from inversion3d.survey.records import CHANNEL_LABELS, Data
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, Data
 
 _EMPTY = 1e32
 _PER_LINE = 4  # numbers, so that a line has at most 80 characters

@@ -33,9 +33,9 @@ from inversion3d.formats.sensors import (
 from inversion3d.formats.text import quoted
 from inversion3d.formats.towed_arrays import as_towed
 from inversion3d.survey.grouping import first_rows, labels
+from inversion3d.survey.records import CHANNELS, Data, Receivers
 from inversion3d.survey.rotation import ANGLES, receiver_axes
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNELS, Data, Receivers
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from inversion3d.formats.emdata_blocks import Entries, field_value
 from inversion3d.formats.left_out import unplaced
 from inversion3d.formats.missing import is_missing
 from inversion3d.formats.text import finite_numbers, quoted
-from inversion3d.survey.tables import Columns, Receivers, Sources
+from inversion3d.survey.records import Columns, Receivers, Sources
 
 log = logging.getLogger(__name__)
 

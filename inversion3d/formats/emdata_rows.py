@@ -12,7 +12,7 @@ from inversion3d.formats.emdata_blocks import Entries
 from inversion3d.formats.left_out import LeftOut, note_unequal_errors
 from inversion3d.formats.missing import is_missing
 from inversion3d.survey.grouping import labels, repeats
-from inversion3d.survey.tables import ALL_CHANNELS, CHANNELS
+from inversion3d.survey.records import ALL_CHANNELS, CHANNELS
 
 log = logging.getLogger(__name__)
 

@@ -21,10 +21,10 @@ from inversion3d.formats.towed_arrays import as_stations
 from inversion3d.formats.writing import replacing
 from inversion3d.survey.grouping import first_rows, labels
 from inversion3d.survey.impedances import apparent_resistivity
+from inversion3d.survey.records import Data, Receivers, Sources
 from inversion3d.survey.rotation import PITCH, TILTS, angle_between
 from inversion3d.survey.selection import Selection, with_std
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Receivers, Sources
 
 _LOCAL = 100_000.0  # m; a survey within this of the map's origin keeps that origin
 _NEAR_STRIKE = 10.0  # degrees, within which the MT sites' shared heading is taken for the strike

@@ -14,7 +14,7 @@ from inversion3d.formats.left_out import unplaced
 from inversion3d.formats.missing import is_missing
 from inversion3d.formats.sensors import MOST_BEND, bend, loop_dipole, wires_between
 from inversion3d.formats.text import quoted
-from inversion3d.survey.tables import Columns, Sources
+from inversion3d.survey.records import Columns, Sources
 
 _ELECTRIC_SOURCES = "TxElectricPoint", "TxElectricDipole", "TxElectricWire"
 _MAGNETIC_SOURCES = "TxMagneticPoint", "TxMagneticDipole"

@@ -31,9 +31,9 @@ from inversion3d.formats.sensors import (
 from inversion3d.formats.text import quoted
 from inversion3d.formats.towed_arrays import as_stations, as_towed, merged
 from inversion3d.survey.grouping import first_rows, groups, in_order, labels
+from inversion3d.survey.records import TRACK, Data, Sources
 from inversion3d.survey.rotation import direction
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import TRACK, Data, Sources
 
 log = logging.getLogger(__name__)
 

@@ -17,10 +17,7 @@ from inversion3d.formats.left_out import LeftOut, usable
 from inversion3d.formats.missing import is_missing
 from inversion3d.formats.netcdf import NetcdfFile
 from inversion3d.formats.text import parse_number, quoted
-from inversion3d.survey.rotation import HEADING, POSE, TILTS
-from inversion3d.survey.selection import DEFAULT_RELATIVE_ERROR
-from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import (
+from inversion3d.survey.records import (
     AMBIENT,
     CHANNELS,
     RELATIVE,
@@ -30,6 +27,9 @@ from inversion3d.survey.tables import (
     Sea,
     Sources,
 )
+from inversion3d.survey.rotation import HEADING, POSE, TILTS
+from inversion3d.survey.selection import DEFAULT_RELATIVE_ERROR
+from inversion3d.survey.survey import Survey
 
 log = logging.getLogger(__name__)
 

@@ -33,9 +33,9 @@ from inversion3d.formats.mt_surveys import (
 )
 from inversion3d.formats.text import finite_numbers, quoted
 from inversion3d.survey.grouping import first_rows, in_order, labels, repeats
+from inversion3d.survey.records import MT_CHANNELS, Receivers
 from inversion3d.survey.rotation import angle_between
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import MT_CHANNELS, Receivers
 
 log = logging.getLogger(__name__)
 

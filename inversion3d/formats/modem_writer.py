@@ -13,9 +13,9 @@ from inversion3d.formats.mt_placing import GEOGRAPHIC, in_degrees, local_map, mi
 from inversion3d.formats.mt_surveys import FIELD_UNIT, TX, ZXX, ZXY, ZYX, ZYY
 from inversion3d.formats.writing import replacing
 from inversion3d.survey.impedances import apparent_resistivity
+from inversion3d.survey.records import CHANNEL_LABELS, Data
 from inversion3d.survey.rotation import angle_between
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, Data
 
 _LONGEST_CODE = 12  # characters
 _NO_ERROR = 1e13

@@ -17,8 +17,8 @@ from inversion3d.formats.exportable import utm_zone
 from inversion3d.formats.map_placing import survey_projection
 from inversion3d.formats.mt_frames import with_headings
 from inversion3d.formats.text import quoted
+from inversion3d.survey.records import Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Sources
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from inversion3d.arrays import Array
 from inversion3d.errors import InputError
 from inversion3d.formats.left_out import LeftOut, usable
 from inversion3d.survey.grouping import sums
+from inversion3d.survey.records import CHANNEL_LABELS, MT_CHANNELS, Data, Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, MT_CHANNELS, Data, Receivers, Sources
 
 log = logging.getLogger(__name__)
 

@@ -31,9 +31,9 @@ from inversion3d.formats.table import Table, check_spelling, name_and_unit
 from inversion3d.formats.text import quoted
 from inversion3d.formats.workbook import write_workbook
 from inversion3d.survey.grouping import first_rows
+from inversion3d.survey.records import CHANNEL_LABELS, MT_CHANNELS, Receivers
 from inversion3d.survey.rotation import ANGLES, POSE
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, MT_CHANNELS, Receivers
 
 log = logging.getLogger(__name__)
 

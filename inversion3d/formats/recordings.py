@@ -21,7 +21,7 @@ from inversion3d.formats.text import parse_number, quoted
 from inversion3d.processing import sample_stream
 from inversion3d.processing.navigation import Fixes
 from inversion3d.processing.sample_stream import Reception, Recording, Samples, Transmission
-from inversion3d.survey.tables import CHANNELS, Receivers
+from inversion3d.survey.records import CHANNELS, Receivers
 
 log = logging.getLogger(__name__)
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from inversion3d.arrays import Array
 from inversion3d.survey.grouping import first_rows, groups, labels, repeats
+from inversion3d.survey.records import CHANNELS, Columns, Receivers, Sources
 from inversion3d.survey.rotation import ANGLES, angles_of, receiver_axes
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNELS, Columns, Receivers, Sources
 
 log = logging.getLogger(__name__)
 

@@ -21,9 +21,7 @@ from inversion3d.formats.table import Table, check_spelling
 from inversion3d.formats.text import quoted
 from inversion3d.formats.towed_rows import SAME_RECEIVER, towed_rows, tracks
 from inversion3d.formats.workbook import write_workbook
-from inversion3d.survey.rotation import ANGLES, CLOCK, POSE
-from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import (
+from inversion3d.survey.records import (
     ALL_CHANNELS,
     CHANNEL_LABELS,
     ELLIPSE_CHANNELS,
@@ -33,6 +31,8 @@ from inversion3d.survey.tables import (
     Receivers,
     Sources,
 )
+from inversion3d.survey.rotation import ANGLES, CLOCK, POSE
+from inversion3d.survey.survey import Survey
 
 log = logging.getLogger(__name__)
 

@@ -39,8 +39,8 @@ from inversion3d.formats.text import ZIP_START, first_bytes, opening, quoted, re
 from inversion3d.formats.workbook import is_workbook, read_sheet
 from inversion3d.formats.writing import check_writable
 from inversion3d.survey.joining import join
+from inversion3d.survey.records import TRACK
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import TRACK
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from scipy.optimize import linear_sum_assignment
 
 from inversion3d.arrays import Array
 from inversion3d.survey.grouping import first_rows, groups, in_order, labels, repeats
+from inversion3d.survey.records import TRACK, Columns, Sources
 from inversion3d.survey.rotation import ANGLES, CLOCK
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import TRACK, Columns, Sources
 
 log = logging.getLogger(__name__)
 

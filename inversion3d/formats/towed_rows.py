@@ -8,7 +8,7 @@ from inversion3d.formats.table import Table
 from inversion3d.formats.text import quoted
 from inversion3d.formats.towed_arrays import Layback, follows, shot_numbers
 from inversion3d.survey.grouping import first_rows, groups, in_order, labels
-from inversion3d.survey.tables import TRACK, Sources
+from inversion3d.survey.records import TRACK, Sources
 
 SAME_RECEIVER = 0.011  # metres or degrees between the rows of one fixed receiver
 _SAME_SHOT = 5.0  # m between the sensors of one towed receiver, at one source point

@@ -12,8 +12,8 @@ from inversion3d.arrays import Array
 from inversion3d.calibration.sea import with_sea_scaled
 from inversion3d.earth.model import Earth, ResistivityModel
 from inversion3d.survey import tow_errors
+from inversion3d.survey.records import Columns
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Columns
 from inversion3d.survey.tow_errors import TowErrors
 
 _COLUMNS = 3 * len(tow_errors.VARIANTS)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.survey.tables import Columns
+from inversion3d.survey.records import Columns
 
 _NULL = 3.0  # A field within this many of its own errors of zero is no guide to their growth.
 

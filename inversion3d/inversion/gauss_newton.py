@@ -297,7 +297,8 @@ class _Course:
             self._drafts_lag = False
         self._objective = replace(self._objective, regularisation=proposal.prior)
         start = self._objective.of_known_fields(self.point, self.point.chi2_gradient)
-        near = self._rms < _CLOSING_IN * self._stage.target and variance == self._noise
+        reachable = max(self._stage.target, self._noise**0.5)
+        near = self._rms < _CLOSING_IN * reachable and variance == self._noise
         strongest = 1 + start.model[unknowns.bodies].max()
         length = min(1, _LONGEST * strongest / max(proposal.step[unknowns.bodies].max(), 1))
         whitening = Whitening(

@@ -7,8 +7,8 @@ from inversion3d.arrays import Array
 from inversion3d.earth.model import Layers
 from inversion3d.survey.grouping import groups
 from inversion3d.survey.impedances import apparent_resistivity, layered_impedance
+from inversion3d.survey.records import CHANNEL_LABELS
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS
 
 _KNOT_RATIO, _LAYER_RATIO = 2.5, 1.2  # between the depths of ln ρ's knots, and of the layers' tops
 _SHALLOWEST = 0.1  # the first knot, as a share of the finest depth seen

@@ -10,8 +10,8 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.survey.grouping import first_rows, labels, spread_out, sums
+from inversion3d.survey.records import Data, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Sources
 
 _SPACING = 0.35  # between the sources that are kept, as a share of the depth seen
 _MOST_EACH = 1200  # data of one gather, whose compression takes time as the cube of this

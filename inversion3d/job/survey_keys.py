@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from inversion3d.formats.survey_table import CHANNEL_NAMES
 from inversion3d.formats.text import known_encoding
 from inversion3d.job.keys import File, Finite, NotNegative, Offsets, Positive, Section, key, listed
-from inversion3d.survey.tables import MT_CHANNELS
+from inversion3d.survey.records import MT_CHANNELS
 
 
 def _channel(name: str) -> str:

@@ -15,7 +15,7 @@ from inversion3d.earth.frame import Frame
 from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.regrid import RampedMesh
 from inversion3d.solver.mesh import Axis, Mesh
-from inversion3d.survey.tables import Columns
+from inversion3d.survey.records import Columns
 
 VERTICAL_POINTS = 3  # of a stencil in each column
 _TOUCH = 0.01  # a node this share of its cell under the seabed still counts as in the sea

@@ -23,9 +23,9 @@ from inversion3d.arrays import Array
 from inversion3d.earth.model import AIR, Layers
 from inversion3d.earth.seabed import Seabed
 from inversion3d.survey.grouping import groups
+from inversion3d.survey.records import Sources
 from inversion3d.survey.rotation import receiver_axes
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Sources
 
 _BASE, _J0, _J1 = libdlf.hankel.key_201_2009()
 _STEP = np.log(_BASE[1] / _BASE[0])  # in ln λ, of the filter and of our wavenumbers

@@ -33,10 +33,10 @@ from inversion3d.modelling.wiring import (
 )
 from inversion3d.survey import tow_errors
 from inversion3d.survey.grouping import groups
+from inversion3d.survey.records import CHANNELS, Sources
 from inversion3d.survey.response import is_calibrated
 from inversion3d.survey.rotation import ANGLES, TILTS, receiver_axes
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNELS, Sources
 from inversion3d.survey.tow_errors import TowErrors
 
 # The sensors are the poles until they outnumber the sources by this factor. Meshes are finest at

@@ -11,7 +11,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.survey.grouping import groups
-from inversion3d.survey.tables import Sources
+from inversion3d.survey.records import Sources
 
 _NODES = np.array([0, -0.87, 0.87])  # Chebyshev points, as shares of half a stretch
 _WIDTH = 1 / 8  # of a stretch, as a share of its greatest length

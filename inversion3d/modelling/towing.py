@@ -20,9 +20,9 @@ from inversion3d.modelling.task import Terms
 from inversion3d.modelling.wiring import Wiring, as_dipoles, moment_factor, sensor_lengths, upright
 from inversion3d.survey import tow_errors
 from inversion3d.survey.grouping import groups
+from inversion3d.survey.records import Sources
 from inversion3d.survey.rotation import receiver_axes
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Sources
 from inversion3d.survey.towlines import line_numbers
 
 _SPAN = 8  # An array's longest offset over this counts as its shortest, if that is more.

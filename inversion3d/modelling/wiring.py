@@ -8,8 +8,8 @@ from inversion3d.arrays import Array
 from inversion3d.earth.seabed import Seabed
 from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.task import Terms
+from inversion3d.survey.records import Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Sources
 
 # A sensor differs from a point by under 0.2 % if it is shorter than this share of its distance, and
 # than this many metres at 1 Hz, which is a seventh of seawater's skin depth.

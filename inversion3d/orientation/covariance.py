@@ -8,9 +8,9 @@ from inversion3d.arrays import Array
 from inversion3d.orientation.procrustes import PoseMisfit
 from inversion3d.orientation.unknowns import LOOSE_TILT, Unknowns
 from inversion3d.survey.grouping import groups, sums
+from inversion3d.survey.records import Columns
 from inversion3d.survey.rotation import CLOCK, HEADING, TILTS, angle_between, hinges
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Columns
 
 LARGEST_STD = 5.0  # degrees, of an angle or of a clock's phase, beyond which it is undetermined
 FEWEST_DATA = 6  # that can determine a receiver's pose

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.survey.records import Columns
 from inversion3d.survey.response import SENSORS
 from inversion3d.survey.rotation import CLOCK, POSE, TILTS, pose_difference
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Columns
 
 LOOSE_TILT = 20.0  # degrees: the std of a tilt that nothing else is known of
 

@@ -15,9 +15,9 @@ from inversion3d.orientation.covariance import (
 )
 from inversion3d.orientation.procrustes import PoseMisfit, canonical, fitting_std
 from inversion3d.orientation.unknowns import Unknowns
+from inversion3d.survey.records import CHANNELS, Columns
 from inversion3d.survey.rotation import ANGLES, HEADING, POSE, TILTS, angle_between, pose_difference
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNELS, Columns
 
 GOOD, GIVEN = "good", "given"
 

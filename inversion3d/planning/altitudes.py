@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from inversion3d.arrays import Array
 from inversion3d.earth.seabed import Seabed
+from inversion3d.survey.records import Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Receivers, Sources
 
 log = logging.getLogger(__name__)
 

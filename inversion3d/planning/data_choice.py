@@ -20,9 +20,9 @@ from inversion3d.survey import selection as select
 from inversion3d.survey.dense import spare_frequencies
 from inversion3d.survey.mistakes import DEGREES, in_degrees, suspected_mistakes
 from inversion3d.survey.natural_data import with_floors, with_natural_data
+from inversion3d.survey.records import CHANNEL_LABELS, Data
 from inversion3d.survey.selection import Errors, Levels, Selection, remaining
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, Data
 from inversion3d.wording import counts_in_words
 
 log = logging.getLogger(__name__)

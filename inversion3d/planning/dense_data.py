@@ -7,9 +7,9 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.survey import dense
 from inversion3d.survey.grouping import groups
+from inversion3d.survey.records import ALL_CHANNELS
 from inversion3d.survey.selection import Errors, Selection
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import ALL_CHANNELS
 from inversion3d.survey.towlines import thinned
 
 

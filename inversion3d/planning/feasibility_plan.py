@@ -16,6 +16,7 @@ from inversion3d.planning.plans import plan_forward
 from inversion3d.planning.workload import Workload
 from inversion3d.solver.mesh import Axis, Mesh
 from inversion3d.survey.detection import UNITS
+from inversion3d.survey.records import AMBIENT
 from inversion3d.survey.selection import (
     DEFAULT_RELATIVE_ERROR,
     Errors,
@@ -23,7 +24,6 @@ from inversion3d.survey.selection import (
     with_std,
 )
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import AMBIENT
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from inversion3d.formats.text import quoted
 from inversion3d.job.job import Job
 from inversion3d.modelling.wiring import off_seabed_limit, sensor_lengths
 from inversion3d.survey.grouping import labels
+from inversion3d.survey.records import TRACK
 from inversion3d.survey.rotation import ANGLES, receiver_axes
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import TRACK
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from inversion3d.planning.data_choice import DataChoice, choose, read_job_survey
 from inversion3d.planning.earth_model import read_earth
 from inversion3d.planning.geometry import check_depths, check_in_water
 from inversion3d.planning.planned_survey import planned_data
+from inversion3d.survey.records import CHANNEL_LABELS
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS
 from inversion3d.wording import counts_in_words
 
 log = logging.getLogger(__name__)

@@ -17,9 +17,9 @@ from inversion3d.inversion.regularisation import Kind, RegularisationSettings
 from inversion3d.job.job import Job
 from inversion3d.planning.data_choice import DataChoice
 from inversion3d.planning.rock import RockReader
+from inversion3d.survey.records import OFFSET, ORIENTATION
 from inversion3d.survey.selection import FREQUENCY_MATCH
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import OFFSET, ORIENTATION
 
 log = logging.getLogger(__name__)
 

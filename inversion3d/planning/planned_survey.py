@@ -22,9 +22,9 @@ from inversion3d.planning.sea_and_seabed import read_seabed
 from inversion3d.results import stored
 from inversion3d.survey.grouping import first_rows, groups
 from inversion3d.survey.parallel_lines import ParallelLines, TowedArray
+from inversion3d.survey.records import MT_CHANNELS
 from inversion3d.survey.rotation import HEADING
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import MT_CHANNELS
 
 _RECEIVERS = 7  # on a line
 _MARGIN = 1.5  # burials, by which the receivers pass each end of the target

@@ -23,7 +23,7 @@ from inversion3d.plotting.survey_map import draw_land
 from inversion3d.plotting.survey_pages import on_tow
 from inversion3d.results.anomalies import with_std
 from inversion3d.survey.detection import CLEAR, MARGINAL, UNITS, Detection, midpoints
-from inversion3d.survey.tables import ALL_CHANNELS
+from inversion3d.survey.records import ALL_CHANNELS
 
 _LEVELS = [0, 0.5, MARGINAL, 2, CLEAR, 5, 10, 20]
 _DARK = 5  # an anomaly over the noise, whose colour needs white figures

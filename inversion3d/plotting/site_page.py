@@ -9,8 +9,8 @@ from inversion3d.arrays import Array
 from inversion3d.plotting.style import Figure, new_figure
 from inversion3d.survey.grouping import groups
 from inversion3d.survey.impedances import apparent_resistivity
+from inversion3d.survey.records import CHANNEL_LABELS, Data
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, Data
 
 _COLOURS = {"Zxy": "C3", "Zyx": "C0", "Zxx": "C1", "Zyy": "C2", "Tx": "C4", "Ty": "C5"}
 _DIAGONAL = "Zxx", "Zyy"

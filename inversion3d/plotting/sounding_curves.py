@@ -10,8 +10,8 @@ from inversion3d.plotting.scene import Scene
 from inversion3d.results.residuals import inlier_residuals, rms_by
 from inversion3d.results.stored import numbered
 from inversion3d.results.tables import mt_table
+from inversion3d.survey.records import MT_CHANNELS
 from inversion3d.survey.rotation import angle_between
-from inversion3d.survey.tables import MT_CHANNELS
 
 _MOST_PERIODS, _BINS_A_DECADE = 40, 5  # More periods than these are gathered in bins.
 _USUAL_PHASE = 45.0  # degrees, of a half-space

@@ -10,8 +10,8 @@ from inversion3d.earth.seabed import Seabed
 from inversion3d.plotting.shores import LAND
 from inversion3d.plotting.style import KM, Figure, new_figure
 from inversion3d.survey.grouping import first_rows, groups, labels
+from inversion3d.survey.records import Data
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data
 from inversion3d.survey.towlines import line_numbers
 
 _NAMED = 150  # the most receivers, or lines, that the map names

@@ -21,8 +21,8 @@ from inversion3d.plotting.style import KM, short
 from inversion3d.plotting.survey_map import survey_map
 from inversion3d.survey.detection import UNITS
 from inversion3d.survey.grouping import first_rows, groups, in_order, labels
+from inversion3d.survey.records import ALL_CHANNELS, TERMS, Data, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import ALL_CHANNELS, TERMS, Data, Sources
 from inversion3d.survey.updown import separate
 
 log = logging.getLogger(__name__)

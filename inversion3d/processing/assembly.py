@@ -14,9 +14,9 @@ from inversion3d.processing.navigation import Fixes, source_points
 from inversion3d.processing.responses import Measured, data_of, measure
 from inversion3d.processing.sample_stream import Reception, Transmission
 from inversion3d.processing.spoilt_windows import UNRECORDED
+from inversion3d.survey.records import Data, Receivers
 from inversion3d.survey.selection import is_among
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Receivers
 from inversion3d.wording import counts_in_words
 
 log = logging.getLogger(__name__)

@@ -10,8 +10,8 @@ from inversion3d.processing.navigation import Fixes, Points, wires_at
 from inversion3d.processing.sample_stream import Transmission
 from inversion3d.processing.spectra import FEWEST_PERIODS, Analyser
 from inversion3d.processing.spoilt_windows import UNRECORDED, faults, is_unsteady
+from inversion3d.survey.records import Sources
 from inversion3d.survey.selection import is_among
-from inversion3d.survey.tables import Sources
 
 USABLE_BAND = 0.4  # the highest frequency that is used, as a share of the sample rate
 

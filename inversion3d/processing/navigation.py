@@ -7,7 +7,7 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.errors import InputError
 from inversion3d.processing.spectra import taper
-from inversion3d.survey.tables import Columns, Sources
+from inversion3d.survey.records import Columns, Sources
 
 # A pause that is longer than both of these breaks the track.
 _GAP_SECONDS, _GAP_STEPS = 60.0, 5  # the second in usual steps between fixes

@@ -14,8 +14,8 @@ from inversion3d.processing.moments import USABLE_BAND, Tow
 from inversion3d.processing.sample_stream import Reception, Recording
 from inversion3d.processing.spectra import Analyser
 from inversion3d.processing.spoilt_windows import UNRECORDED, faults
+from inversion3d.survey.records import AMBIENT, CHANNELS, RELATIVE, TERMS, Data
 from inversion3d.survey.selection import DEFAULT_RELATIVE_ERROR, LEAST_STD
-from inversion3d.survey.tables import AMBIENT, CHANNELS, RELATIVE, TERMS, Data
 
 _POOLED = 9  # windows, over which the noise is averaged
 _BURST = 8.0  # times the usual noise power: a window that loud keeps its own

@@ -7,7 +7,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.errors import InputError
-from inversion3d.survey.tables import Columns, Receivers
+from inversion3d.survey.records import Columns, Receivers
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ from inversion3d.results.stored import AXES, POSE_COLUMNS, navigation_columns, r
 from inversion3d.survey.ellipses import Ellipses
 from inversion3d.survey.field_vectors import Vectors
 from inversion3d.survey.impedances import apparent_resistivity
+from inversion3d.survey.records import MT_CHANNELS
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import MT_CHANNELS
 
 
 def receiver_table(run: Contents) -> Group:

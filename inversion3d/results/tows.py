@@ -6,7 +6,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.survey.grouping import first_rows, labels
-from inversion3d.survey.tables import Data, Sources
+from inversion3d.survey.records import Data, Sources
 from inversion3d.survey.towlines import courses
 
 _TURN, _APART = 15.0, 200.0  # degrees and metres: the least gaps that part two tows

@@ -18,8 +18,8 @@ from inversion3d.planning.request import RunRequest
 from inversion3d.planning.workload import prepare_farm
 from inversion3d.runs.outputs import beside
 from inversion3d.survey.detection import Detection, midpoints
+from inversion3d.survey.records import ALL_CHANNELS
 from inversion3d.survey.selection import with_std
-from inversion3d.survey.tables import ALL_CHANNELS
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.survey.field_vectors import Vectors
 from inversion3d.survey.grouping import first_rows, groups, labels
+from inversion3d.survey.records import AMBIENT, OFFSET, ORIENTATION
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import AMBIENT, OFFSET, ORIENTATION
 from inversion3d.survey.towlines import line_numbers, neighbours
 from inversion3d.survey.uncertainty import Uncertainty
 

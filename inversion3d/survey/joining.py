@@ -8,9 +8,9 @@ import numpy as np
 from inversion3d.errors import InputError
 from inversion3d.survey.field_vectors import rotate
 from inversion3d.survey.grouping import groups
+from inversion3d.survey.records import Data, Receivers, Sea
 from inversion3d.survey.rotation import PITCH, angle_between
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Receivers, Sea
 
 _SAME_PLACE = 5.0  # m
 _SAME_ANGLE = 0.011  # degrees

@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 
 from inversion3d.arrays import Array
 from inversion3d.survey.grouping import groups, labels
+from inversion3d.survey.records import Data, Receivers, Sources
 from inversion3d.survey.rotation import ANGLES, pose_difference
 from inversion3d.survey.selection import FREQUENCY_MATCH, LEAST_STD
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Receivers, Sources
 
 # The least std of an impedance, as a share of its row's largest element, and of a tipper. The
 # second pair is for data that state none.

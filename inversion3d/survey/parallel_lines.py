@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.survey.records import ALL_CHANNELS, Data, Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import ALL_CHANNELS, Data, Receivers, Sources
 
 Floor = Callable[[Array, Array], Array]  # gives the water's depth at eastings and northings
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.survey.records import AMBIENT, CHANNEL_LABELS, MT_CHANNELS, RELATIVE
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import AMBIENT, CHANNEL_LABELS, MT_CHANNELS, RELATIVE
 from inversion3d.survey.towlines import thinned
 from inversion3d.survey.uncertainty import Uncertainty
 

@@ -1,6 +1,6 @@
 """A survey: its receivers, one row for each datum, and the data that a field would give.
 
-`tables` states the units and the conventions.
+`records` states the units and the conventions.
 """
 
 from dataclasses import dataclass, replace
@@ -10,9 +10,7 @@ import numpy as np
 
 from inversion3d.arrays import Array
 from inversion3d.survey import impedances, scales
-from inversion3d.survey.response import is_calibrated, response
-from inversion3d.survey.rotation import ANGLES, CLOCK, POSE, receiver_axes
-from inversion3d.survey.tables import (
+from inversion3d.survey.records import (
     ALL_CHANNELS,
     CHANNEL_LABELS,
     CHANNELS,
@@ -21,6 +19,8 @@ from inversion3d.survey.tables import (
     Receivers,
     Sea,
 )
+from inversion3d.survey.response import is_calibrated, response
+from inversion3d.survey.rotation import ANGLES, CLOCK, POSE, receiver_axes
 
 _OFF_DIAGONAL = [CHANNEL_LABELS.index(name) for name in ("Zxy", "Zyx")]
 # MT alone resolves a depth of so many receivers' spacings, or of its shallowest penetrations.

@@ -5,9 +5,9 @@ from scipy.spatial import KDTree
 
 from inversion3d.arrays import Array
 from inversion3d.survey.grouping import first_rows, groups, labels
+from inversion3d.survey.records import Data, Sources
 from inversion3d.survey.rotation import angle_between
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Sources
 
 _NEIGHBOURS = 7  # source points that are searched around each, itself included
 _MOST_FEATHER = 45.0  # degrees; neighbours that lie further off the wire are on another line

@@ -11,8 +11,8 @@ from scipy.constants import mu_0
 
 from inversion3d.arrays import Array
 from inversion3d.survey.grouping import labels, repeats
+from inversion3d.survey.records import CHANNELS
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNELS
 from inversion3d.survey.towlines import line_numbers
 
 # Each channel's partner, and the sign that the partner has in a down-going wave

@@ -11,8 +11,8 @@ from inversion3d.errors import InputError
 from inversion3d.formats.mt_surveys import mt_survey
 from inversion3d.results.stored import numbered, read_arrays, read_run
 from inversion3d.survey.grouping import first_rows
+from inversion3d.survey.records import CHANNEL_LABELS, TRACK, Receivers
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, TRACK, Receivers
 
 
 def predicted_mt(path: Path, crs: str) -> Survey:

@@ -12,7 +12,7 @@ from inversion3d.plotting.tow_panels import towed_labels
 from inversion3d.plotting.tow_profiles import correction_label, tow_profiles
 from inversion3d.results.corrections import solved_kinds
 from inversion3d.results.stored import numbered
-from inversion3d.survey.tables import MT_CHANNELS
+from inversion3d.survey.records import MT_CHANNELS
 
 _SOUNDING_FIGURES = 5
 

@@ -1,10 +1,14 @@
 """What an inversion says of its own image, against the truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import inversion3d
 from inversion3d.examples.discs import SMALL
+from inversion3d.formats.survey_table import write_survey_table
+from inversion3d.parallel.running import Threads
 from inversion3d.planning import plans
 from tests.support.jobs import RESISTORS, findings
 from tests.support.recovery import group
@@ -84,3 +88,11 @@ def test_without_the_memory_cells_lose_their_appraisal_and_resistors_are_refused
     assert "There will be no error bars" in caplog.text
     with pytest.raises(inversion3d.InputError, match=r'regularisation.kind: .* use "smooth"'):
         inversion3d.check(tiny, overrides=RESISTORS)
+
+
+def test_a_faint_bodys_error_bar_covers_the_smear_of_its_image(job):
+    faint = replace(SMALL, rho=12, depths=(1750, 1850))
+    write_survey_table(job.with_name("survey.csv"), faint.noisy_survey(Threads()))
+    found = inversion3d.inspect(inversion3d.invert(job))["anomalies"][0]
+    assert 0.06 * found["burial"] < found["depth_std"] < 0.25 * found["burial"]
+    assert abs(found["depth"] - 1800) < 2 * found["depth_std"]

@@ -15,9 +15,9 @@ from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.parallel.running import Threads
 from inversion3d.planning.inputs import read_inputs
 from inversion3d.planning.plans import plan_inversion
+from inversion3d.survey.records import AMBIENT
 from inversion3d.survey.response import GAINS
 from inversion3d.survey.rotation import HEADING, angle_between
-from inversion3d.survey.tables import AMBIENT
 from tests.support.browser import chromium, load, move, offline_page
 from tests.support.emgs_files import write_emgs
 from tests.support.faults import (

@@ -7,7 +7,7 @@ from inversion3d import InputError
 
 
 def test_an_unknown_name_lists_the_known_ones(tmp_path):
-    with pytest.raises(InputError, match="choose from reservoir, small, troll, recordings"):
+    with pytest.raises(InputError, match="choose from reservoir, small, troll, groundwater"):
         inversion3d.example(tmp_path / "demo", "big")
     assert not (tmp_path / "demo").exists()
 

@@ -18,8 +18,8 @@ from inversion3d.job.reading import read_job
 from inversion3d.planning.inputs import read_inputs
 from inversion3d.planning.request import RunRequest
 from inversion3d.runs.identity import changes, identity
+from inversion3d.survey.records import AMBIENT
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import AMBIENT
 from inversion3d.workflows.read_survey import read_survey as read_as_table
 from tests.support.emgs_files import write_emgs
 from tests.support.references import empymod_data, layers, make_survey

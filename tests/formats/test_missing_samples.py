@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from inversion3d import InputError
 from inversion3d.formats.recordings import read_recordings
 from inversion3d.formats.surveys import read_survey
-from inversion3d.survey.tables import AMBIENT
+from inversion3d.survey.records import AMBIENT
 from tests.support.emgs_files import write_emgs
 from tests.support.recordings import Series
 from tests.support.references import make_survey

@@ -12,7 +12,7 @@ from inversion3d import InputError
 from inversion3d.formats.in_memory import InMemory
 from inversion3d.formats.survey_files import survey_files
 from inversion3d.formats.surveys import read_survey, read_surveys
-from inversion3d.survey.tables import CHANNEL_LABELS
+from inversion3d.survey.records import CHANNEL_LABELS
 from tests.support import survey_tables
 from tests.support.mt_files import EDI, EMDATA, MODEM, OHMS, TABLE, TIPPER, ZXY, ZYX, read_mt
 

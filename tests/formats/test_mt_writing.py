@@ -13,7 +13,7 @@ from inversion3d.formats.mt_surveys import ZXX, mt_survey
 from inversion3d.formats.mt_table import mt_columns
 from inversion3d.formats.survey_files import survey_files
 from inversion3d.formats.surveys import read_survey, read_surveys
-from inversion3d.survey.tables import Receivers
+from inversion3d.survey.records import Receivers
 from tests.support.made_up_run import MadeUp
 from tests.support.mt_files import EDI, EMDATA, OHMS, ZXY, read_mt
 
@@ -112,6 +112,8 @@ def test_export_writes_a_runs_predictions(tmp_path):
     predicted = 1.1 * mt.data.value
     columns = mt_columns(mt) | {"predicted_real": predicted.real, "predicted_imag": predicted.imag}
     with h5py.File(run, "a") as file:
+        names = file["receivers/name"].asstr()[:]
+        columns["receiver"] = names[mt.data.receiver]
         for name, values in columns.items():
             file[f"mt_data/{name}"] = values.astype(object) if values.dtype.kind == "U" else values
     for name in "a.emdata", "a.edi", "a.dat":

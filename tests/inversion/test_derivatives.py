@@ -86,7 +86,9 @@ def test_the_gradient_holds_at_the_shipped_settings(tiny):
 
 @pytest.fixture(scope="module", params=["from receivers", "from sources"])
 def task(request, earth):
-    survey = build_survey(earth, 6 if request.param == "from receivers" else 1)
+    # Ez on a slope is always solved for from its receiver, so the other survey has none.
+    layout = () if request.param == "from receivers" else (1, (0, 1, 3, 4))
+    survey = build_survey(earth, *layout)
     tasks = plan_tasks(survey, earth, UNKNOWN, EXACT, True)
     assert tasks[0].name.startswith("receiver") == (request.param == "from receivers")
     return tasks[0]

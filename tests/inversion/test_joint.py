@@ -12,8 +12,8 @@ from inversion3d.formats.survey_table import write_survey_table
 from inversion3d.results.stored import read_model
 from inversion3d.survey.loss import Loss
 from inversion3d.survey.natural_data import with_floors, with_natural_data
+from inversion3d.survey.records import CHANNEL_LABELS
 from inversion3d.survey.rotation import angle_between
-from inversion3d.survey.tables import CHANNEL_LABELS
 from tests.support.jobs import assert_same, findings
 from tests.support.natural import natural_survey, simpeg_layered
 from tests.support.references import SEA, empymod_data, layers, make_survey, with_noise

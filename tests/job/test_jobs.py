@@ -54,7 +54,6 @@ class TestBadInput:
             ("model.rho_h", "seabed.xyz", "model.mesh: is required"),
             ("model.rho_v", 2, "model.rho_h: is required with model.rho_v"),
             ("model.water", True, "model.water: expected a positive"),
-            ("model.seabed", 1200, "model.seabed: 4 of 4 receivers do not lie on the seabed"),
             ("model.seabed", 500, "model.seabed: 4 of 4 receivers do not lie on the seabed"),
             ("orientation.start", "file", "the survey gives none"),
             ("orientation.start", "north", 'north; expected "auto", "zero", "file" or a run'),

@@ -16,7 +16,7 @@ from inversion3d.modelling.splitting import plan_tasks
 from inversion3d.modelling.stretches import stretches
 from inversion3d.parallel.running import Threads
 from inversion3d.survey import tow_errors
-from inversion3d.survey.tables import Sources
+from inversion3d.survey.records import Sources
 from inversion3d.survey.tow_errors import TowErrors
 from tests.support.references import SEA, layers, make_survey, predict
 from tests.support.towed import (

@@ -14,9 +14,9 @@ import inversion3d
 from inversion3d import InputError
 from inversion3d.formats.surveys import read_survey
 from inversion3d.results.stored import read_orientations
+from inversion3d.survey.records import Data, Receivers
 from inversion3d.survey.rotation import angle_between, pose_difference
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Receivers
 from tests.support.orientation import table_1_draws
 from tests.support.references import SEA, empymod_data, layers, make_survey, with_noise, write_job
 

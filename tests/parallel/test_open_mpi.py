@@ -3,7 +3,7 @@
 import os
 import signal
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -31,8 +31,12 @@ def started(job, environment, ranks=2):
 
 
 def ranks_of(process):
-    family = psutil.Process(process.pid).children(recursive=True)
-    return [member for member in family if member.cmdline()[0] == PROGRAM[0]]
+    ranks = []
+    for member in psutil.Process(process.pid).children(recursive=True):
+        with suppress(psutil.NoSuchProcess):  # The launcher's short-lived helpers may have ended.
+            if member.cmdline()[:1] == [PROGRAM[0]]:
+                ranks.append(member)
+    return ranks
 
 
 @pytest.mark.parametrize(("source", "name"), [("debian", "SIGTERM"), (NEWEST, "SIGINT")])

@@ -10,7 +10,7 @@ from inversion3d.inversion import cooling
 from inversion3d.job.reading import read_job
 from inversion3d.modelling.layered_fields import layered_fields
 from inversion3d.planning.inputs import read_inputs
-from inversion3d.survey.tables import AMBIENT, OFFSET, ORIENTATION, RELATIVE
+from inversion3d.survey.records import AMBIENT, OFFSET, ORIENTATION, RELATIVE
 from tests.support.references import SEA, layers, make_survey, write_job
 
 HARMONICS = 0.125 * np.arange(1, 16, 2)

@@ -16,7 +16,7 @@ from inversion3d.modelling.layered_fields import layered_fields
 from inversion3d.planning.inputs import read_inputs
 from inversion3d.plotting.survey_pages import receiver_page
 from inversion3d.survey.mistakes import suspected_mistakes
-from inversion3d.survey.tables import OFFSET, ORIENTATION
+from inversion3d.survey.records import OFFSET, ORIENTATION
 from inversion3d.survey.uncertainty import Uncertainty
 from inversion3d.survey.updown import separate
 from tests.support import cusp

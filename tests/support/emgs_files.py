@@ -8,8 +8,8 @@ import numpy as np
 from scipy.constants import mu_0
 
 from inversion3d.survey.grouping import groups
+from inversion3d.survey.records import AMBIENT, CHANNELS
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import AMBIENT, CHANNELS
 from inversion3d.survey.towlines import line_numbers
 
 PROJECTION = {

@@ -11,8 +11,8 @@ from scipy.constants import mu_0
 from inversion3d.earth.model import Grid
 from inversion3d.earth.seabed import Seabed
 from inversion3d.results.run_file import Adjusted
+from inversion3d.survey.records import CHANNEL_LABELS, MT_CHANNELS, Data, Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, MT_CHANNELS, Data, Receivers, Sources
 from tests.support.made_up_run import EAST, NORTH, MadeUp
 
 OFFSETS = {"<b>T1": 400.0, "T2": 800.0}  # of the towed receivers

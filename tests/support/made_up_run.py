@@ -17,8 +17,8 @@ from inversion3d.earth.model import Earth, Grid, Layers, ResistivityModel
 from inversion3d.earth.seabed import Seabed
 from inversion3d.orientation.verdicts import Orientations
 from inversion3d.results.run_file import RunWriter, State
+from inversion3d.survey.records import Data, Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Receivers, Sources
 
 EAST, NORTH = 431_000.0, 6_512_000.0  # the survey's middle
 MARK = 777.0  # Ωm: ρv of one cell, which lies off every axis of symmetry

@@ -14,8 +14,8 @@ from inversion3d.formats.mt_surveys import ZXX, mt_survey
 from inversion3d.job.reading import read_job
 from inversion3d.planning.data_choice import read_job_survey
 from inversion3d.planning.earth_model import read_earth
+from inversion3d.survey.records import Receivers
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Receivers
 from tests.support.references import SEA, layers
 
 # Each has twice the resistivity vertically, which a plane wave in layers must not feel.

@@ -15,8 +15,8 @@ from scipy.interpolate import make_interp_spline
 import inversion3d
 from inversion3d.arrays import Array
 from inversion3d.formats.surveys import read_survey
+from inversion3d.survey.records import AMBIENT
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import AMBIENT
 from tests.support.references import SEA, empymod_data, layers, make_survey
 
 ROCK = layers((0, 1, 1.5), (900, 40, 40), (1000, 2, 2))

@@ -22,8 +22,8 @@ from inversion3d.modelling.splitting import plan_tasks
 from inversion3d.parallel.running import Threads
 from inversion3d.survey.field_vectors import Vectors
 from inversion3d.survey.grouping import groups
+from inversion3d.survey.records import Data, Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Receivers, Sources
 
 
 def reference_data() -> Path:

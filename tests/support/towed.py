@@ -8,8 +8,8 @@ import numpy as np
 from scipy.constants import mu_0
 from scipy.spatial.transform import Rotation
 
+from inversion3d.survey.records import Data, Receivers, Sources
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import Data, Receivers, Sources
 from tests.support.references import layers, make_survey
 
 ROCK = layers((0, 1, 1.5), (150, 20, 30), (250, 2, 3))

@@ -11,8 +11,8 @@ from scipy.constants import mu_0
 import inversion3d
 from inversion3d.plotting.site_page import site_page
 from inversion3d.plotting.survey_pages import receiver_page
+from inversion3d.survey.records import CHANNEL_LABELS, Data, Receivers
 from inversion3d.survey.survey import Survey
-from inversion3d.survey.tables import CHANNEL_LABELS, Data, Receivers
 from tests.support.references import SEA, layers, make_survey, write_job
 from tests.support.towed import empymod_rows, shots_along, towed_survey
 
