@@ -11,7 +11,7 @@ from tests.support.slopes import slope_case
 
 SLOPES = 2, 5, 7, 10  # degrees
 LEVELS = "draft", "standard", "fine"
-EARTHS = 12  # for each slope
+EARTHS = 40  # for each slope
 
 
 def main() -> None:

@@ -27,6 +27,24 @@ class Accuracy:
     # Rock that an inversion may change is taken as layered below this share of the longest offset.
     depth_held: float = math.inf
     across_line: float = 1.0  # multiplies the cells' widths across a single line of dipoles
+    slope_refinement: float = 3.0  # of the layers at the centre, where the seabed slopes
+    for_sloping_ez: float = 0.0  # the fineness of `on_stairs`; 0 keeps the rules as they are
+
+    def on_stairs(self) -> "Accuracy":
+        """Return the rules for Ez on a sloping seabed, which feels the stairs that a mesh makes.
+
+        Layers and columns must be refined together. Either alone makes the error larger.
+        """
+        fineness = self.for_sloping_ez
+        if not fineness:
+            return self
+        return replace(
+            self,
+            per_offset=19 * fineness,
+            growth=0.09 / fineness,
+            per_water_skin_depth=14 * fineness,
+            slope_refinement=6,
+        )
 
 
 # "finest" serves only to measure the error of "fine" against.
@@ -46,6 +64,7 @@ _RULES: dict[str, tuple] = {
     "per_clearance": (12, 24, 40, 56),
     "tolerance": (1e-2, 2e-3, 5e-4, 2e-4),
     "share_of_std": (0.15, 0.06, 0.015, 0.0),
+    "for_sloping_ez": (0, 1, 1.2, 1.5),
 }
 ACCURACY = {
     level: Accuracy(**{rule: values[k] for rule, values in _RULES.items()})

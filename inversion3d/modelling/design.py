@@ -21,7 +21,6 @@ Sizes = Callable[[Array], Array]  # the width that a cell should have at each pl
 
 _SHARP = np.log(1.5)  # a step in ln ρ that needs a node of its own
 _INTERFACE_AREA = 0.03  # the share of the data's area that such a step must cover
-_SLOPE_REFINEMENT = 3  # of the layers at the centre, where the seabed slopes
 _NEAR_STEPS = 3  # of a sloping seabed, to a near probe's distance. More would harm the far data.
 _LEVEL = 1e-3  # a slope that needs no such steps
 # Layers outside the window are free, for they are condensed, so they are thin and grow slowly.
@@ -184,7 +183,7 @@ class MeshDesign:
         at_centre = min(in_band, self.shortest / (3 * accuracy.per_offset))
         nearby = self.centre[:2, None] + _SIDES * self.shortest / 2
         if np.ptp(self.earth.seabed.depth_range(nearby)) > 0.01 * self.shortest:
-            at_centre = min(at_centre, in_band / _SLOPE_REFINEMENT)
+            at_centre = min(at_centre, in_band / accuracy.slope_refinement)
         in_rock = min(rock, self.longest / 3) / accuracy.per_rock_skin_depth
         seen = bottom + min(self.longest / 3, 4 * rock)
         for_near_probes = self._near_sizes()

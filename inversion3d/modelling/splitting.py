@@ -154,7 +154,8 @@ def _fixed_wirings(
     sensors, sensors_of = _sensors(survey, pose, frame)
     pairs = receiver_places(survey), wires[wire_of], data.frequency
     near = is_near(*pairs)
-    exacting = near | is_too_long(*pairs) | _ez_on_slopes(survey, seabed)
+    sloping_ez = _ez_on_slopes(survey, seabed)
+    exacting = near | is_too_long(*pairs) | sloping_ez
     for rows, reciprocal in _group_rows(survey, wire_of, sensors_of, exacting):
         own, source_of = wires, wire_of[rows]
         row_of, weights = np.arange(len(rows)), np.ones((len(rows), 1))
@@ -182,7 +183,7 @@ def _fixed_wirings(
                 pole_of = np.full(len(probes), poles.length.argmax())
         else:
             name = "the source at easting {:.0f}, northing {:.0f}".format(*poles.centre[0])
-        yield Wiring(name, rows, poles, probes, terms, near_probes, pole_of)
+        yield Wiring(name, rows, poles, probes, terms, near_probes, pole_of, sloping_ez[rows].any())
 
 
 def plan_tasks(
@@ -213,12 +214,11 @@ def plan_tasks(
 
     earth = earth.seen_from(frame)
     tasks = list(plane_wave_tasks(survey, earth, frame, accuracy, rock_will_change, engine))
-    for name, rows, poles, probes, terms, near, pole_of in wirings:
+    for name, rows, poles, probes, terms, near, pole_of, sloping_ez in wirings:
         frequency = float(survey.data.frequency[rows[0]])
         poles, probes = poles.seen_from(frame), probes.seen_from(frame)
-        design = MeshDesign(
-            earth, frequency, poles, probes, near, accuracy, rock_will_change, pole_of
-        )
+        rules = accuracy.on_stairs() if sloping_ez else accuracy
+        design = MeshDesign(earth, frequency, poles, probes, near, rules, rock_will_change, pole_of)
         task = Task(
             name=f"{name} at {frequency:g} Hz",
             frequency=frequency,

@@ -28,6 +28,7 @@ class Wiring(NamedTuple):
     terms: Terms
     near: Array  # these two are as `MeshDesign` takes them
     pole_of: Array | None
+    sloping_ez: bool = False  # whether it reads Ez on a sloping seabed
 
 
 def upright(vectors: Array) -> Array:
