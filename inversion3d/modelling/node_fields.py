@@ -149,8 +149,20 @@ class FieldTask:
             self._at_burials(self._means(fields[:, c], c, rho_v, *nodes), c, *nodes)
             for c in range(3)
         ]
+        if self.kind == "site":
+            for level_e in values[:2]:
+                level_e[:, -1] *= self._down_to_the_end(lattice, in_columns)[rows, columns]
         by_shift = np.split(np.stack(values, axis=1), len(self.shifts))
         return [NodeField(rows, columns, part, at_sites) for part in by_shift]
+
+    def _down_to_the_end(self, lattice: Lattice, in_columns: ResistivityModel) -> Array:
+        """Return the factor [row, column] by which the last level stands for all rock under it.
+
+        Long periods reach far below the lattice. There a product of two fields falls as exp(−2kz).
+        """
+        wavenumber = np.sqrt(2j * np.pi * self.frequency * mu_0 / in_columns.rho_h[-1])
+        kh = wavenumber * np.diff(lattice.burials)[-1]
+        return 1 + np.exp(-kh) / (2 * kh)
 
     def _rock_rho_v(self, in_columns: ResistivityModel) -> tuple[Array, Array]:
         """Return the rock's ρv in the mesh's layers: in the lattice's columns, and in its own."""

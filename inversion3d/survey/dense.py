@@ -32,6 +32,7 @@ _NOISY_SHARE = 0.2  # of a curve; if more has too small a std, any excess of sca
 _SPIKE = 6.0  # std, by which a spike stands out from its neighbours
 _FEW_FREQUENCIES = 4  # A survey with no more than these keeps them all.
 _FREQUENCY_STEP = 3.0  # a ratio within which fields say much the same
+_PERIOD_STEP = 4.0  # the same for MT, which is so wide that each gets its own rows in a Jacobian
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,12 +153,13 @@ def spare_rows(survey: Survey) -> Array:
     """Mark the data at `spare_frequencies`. MT data are judged apart from the others."""
     data, spare = survey.data, np.zeros(len(survey.data), bool)
     for rows in groups(data.natural):
-        spare[rows] = np.isin(data.frequency[rows], spare_frequencies(data.frequency[rows]))
+        step = _PERIOD_STEP if data.natural[rows[0]] else _FREQUENCY_STEP
+        spare[rows] = np.isin(data.frequency[rows], spare_frequencies(data.frequency[rows], step))
     return spare
 
 
-def spare_frequencies(frequency: Array) -> Array:
-    """Return the frequencies that add little to a few which span the range.
+def spare_frequencies(frequency: Array, step: float = _FREQUENCY_STEP) -> Array:
+    """Return the frequencies that add little to a few which span the range, `step` times apart.
 
     `frequency` is that of each usable datum. One with under half the usual number of data is mostly
     noise, and never one of the few.
@@ -166,7 +168,7 @@ def spare_frequencies(frequency: Array) -> Array:
     if len(present) <= _FEW_FREQUENCIES:
         return present[:0]
     logs = np.log(present[counts >= np.median(counts) / 2])
-    count = max(round(np.ptp(logs) / np.log(_FREQUENCY_STEP)) + 1, 3)
+    count = max(round(np.ptp(logs) / np.log(step)) + 1, 3)
     wanted = np.linspace(logs[0], logs[-1], count)
     kept = logs[np.abs(logs - wanted[:, None]).argmin(axis=1)]
     return present[~np.isin(np.log(present), kept)]
