@@ -37,6 +37,11 @@ def widened(readings: Array, width: int) -> Array:
     return np.pad(readings, [(0, 0), (0, missing)]) if missing > 0 else readings[:, :width]
 
 
+def _variants(readings: Array) -> Array:
+    """Return readings as [datum, VARIANTS, component]."""
+    return widened(readings, _COLUMNS).reshape(len(readings), -1, 3)
+
+
 @dataclass(frozen=True, eq=False)
 class Blend(Columns):
     """Makes the fields of a corrected navigation from a pass's readings of their variants."""
@@ -46,14 +51,18 @@ class Blend(Columns):
 
     def apply(self, readings: Array, width: int) -> Array:
         """Return the fields [datum, width]."""
-        variants = widened(readings, _COLUMNS).reshape(len(self), -1, 3)
-        blended = widened(np.einsum("nk,nki->ni", self.weights, variants), width)
+        blended = widened(np.einsum("nk,nki->ni", self.weights, _variants(readings)), width)
         return np.where(self.natural[:, None], widened(readings, width), blended)
 
     def transpose(self, weight: Array) -> Array:
         """Apply the transpose of `apply`."""
         spread = (self.weights[:, :, None] * weight[:, None, :3]).reshape(len(self), -1)
         return np.where(self.natural[:, None], widened(weight, _COLUMNS), spread)
+
+
+def fields_of(readings: Array, blend: Blend | None, width: int) -> Array:
+    """Return the fields [datum, width] of a pass's readings. Without a blend they are the same."""
+    return widened(readings, width) if blend is None else blend.apply(readings, width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +113,6 @@ class Navigated:
 
     def slopes(self, cells: ResistivityModel, readings: Array, weight: Array) -> sparse.csr_array:
         """Return the derivatives [datum, unknown] of each datum's Σ weight × field."""
-        variants = widened(readings, _COLUMNS).reshape(len(readings), -1, 3)
-        by_variant = np.einsum("ni,nki->nk", weight[:, :3], variants)
+        by_variant = np.einsum("ni,nki->nk", weight[:, :3], _variants(readings))
         changes = tow_errors.weight_slopes(self._survey, self._corrections(cells))
         return self._errors.by_unknown(self._basis, np.einsum("njk,nk->nj", changes, by_variant))

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Earth, ResistivityModel
-from inversion3d.inversion.adjustments import Adjustments, Navigated, values_in, widened
+from inversion3d.inversion.adjustments import Adjustments, Navigated, fields_of, values_in
 from inversion3d.inversion.correction import Correction
 from inversion3d.inversion.jacobian import Jacobian, JacobianPasses, Linearisation
 from inversion3d.inversion.passes import Outcome, Passes, Query, Trial, Work, inner_pose
@@ -154,9 +154,8 @@ class DataMisfit:
 
     def _blended(self, cells: ResistivityModel, readings: Array) -> Array:
         """Return the fields that a pass's readings give with this model's navigation."""
-        if self._navigated is None:
-            return widened(readings, self._width)
-        return self._navigated.blend(cells).apply(readings, self._width)
+        blend = self._navigated.blend(cells) if self._navigated else None
+        return fields_of(readings, blend, self._width)
 
     def _uncorrected(self, passes: Passes, cells: ResistivityModel, pose: Array) -> Array:
         """Return the fields on some meshes, with no pass if their latest was of this model."""

@@ -13,7 +13,7 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.calibration.sea import with_sea_scaled
 from inversion3d.earth.model import Earth, ResistivityModel
-from inversion3d.inversion.adjustments import Blend, widened
+from inversion3d.inversion.adjustments import Blend, fields_of, widened
 from inversion3d.inversion.correction import Correction
 from inversion3d.modelling.farm import Farm, Summed
 from inversion3d.modelling.task import Task
@@ -105,9 +105,8 @@ class Work:
         pose = pose[receivers]
         if wanted == "fields":
             return Summed((solved, pose), shape, [])
-        field = (
-            widened(solved, self.width) if blend is None else blend[rows].apply(solved, self.width)
-        )
+        blend = None if blend is None else blend[rows]
+        field = fields_of(solved, blend, self.width)
         field = field if correction is None else correction[rows].apply(field)
         if wanted == "inner" and self.inner is not None and not part.data.towed[0]:
             pose = inner_pose(part, field, self.inner[receivers], pose, self.loss)
@@ -122,7 +121,7 @@ class Work:
             residual = (predicted - part.data.value) / self.loss.std(part, predicted) ** 2
         source = 2 * residual.conj()[:, None] * part.slopes(field, pose)
         source = source if correction is None else correction[rows].transpose(source)
-        source = source if blend is None else blend[rows].transpose(source)
+        source = source if blend is None else blend.transpose(source)
         sources = np.split(source, np.cumsum([len(task.rows) for task in tasks])[:-1])
         shares = []
         for task, simulation, source in zip(tasks, simulations, sources, strict=True):
