@@ -23,12 +23,14 @@ from inversion3d.inversion.resistors import Resistors
 
 _FLOOR = 0.5  # of s
 _BLURS_SIDEWAYS = 4  # of a, which make s smooth over a few columns
-_AMOUNT = 0.3  # the cost of a / s in a unit volume, as `regularisation` measures that
-_SIDEWAYS, _DOWNWARDS = 0.5, 0.15  # the same for its slopes
+_AMOUNT = 1.0  # the cost of a / s in a unit volume, as `regularisation` measures that
+_SIDEWAYS, _DOWNWARDS = 0.25, 0.15  # the same for its slopes
 _GENTLE = 0.4  # Slopes above this share of s cost in proportion, and not as their square.
 _USUAL_AREA = 2.0  # of a body, over the square of half the depth seen
 _THRESHOLD = 0.9  # in std of the noise: the pull with which a node begins a body
-_EVENNESS = 100.0  # the cost of a's relative variance within a unit volume of a body
+# That cost falls as this power of s. What is left of it within a body would push the body down.
+_RELEASE = 4
+_EVENNESS = 40.0  # the cost of a's relative variance within a unit volume of a body
 _BLURS_EVEN = 4  # sideways, over which that variance is taken
 _WIDEST = 2.0  # times the least area: the most that a column counts for in it
 _EDGES = 0.3  # the share that is kept of its pull on faint flanks, which is towards 0
@@ -95,7 +97,7 @@ class BodyPriors:
         """
         weight, settings = min(weight, self._stiffest), self._settings
         sizes = self.sizes(bodies, blurs)
-        against_noise = 2 * _THRESHOLD * seen * (_FLOOR / sizes) ** 2
+        against_noise = 2 * _THRESHOLD * seen * (_FLOOR / sizes) ** _RELEASE
         sizes = sizes + extra
         costs = (
             self._extent * _DOWNWARDS * settings.vertical,
@@ -129,6 +131,7 @@ class BodyPriors:
         # The factor u is held as it is, and some of its own slope is added to the linear part.
         stiffness, squares = scale * strength, (strength - height) ** 2
         edges = _EDGES * scale * (squares - mean_nearby(squares)) * (strength > 0)
+        edges = edges.clip(-stiffness * height)  # or a faint node could grow without bound
         precision = self._over_levels.T @ sparse.diags_array(stiffness) @ self._over_levels
         return BodyPrior(
             sparse.csr_array(prior.precision + precision),

@@ -55,6 +55,7 @@ _BOLD = 2.5  # The Jacobian overrates strong bodies, so steps go this much beyon
 _TRIALS = 2  # in a line search
 # Where the exact gradient bears out less than this share of a step, L-BFGS-B takes this many more.
 _POOR_SHARE, _EXACT_STEPS = 0.4, 2
+_TRUSTED_SHARE = 0.6  # From this share on, a last step is tried without its gradient.
 
 
 @dataclass(frozen=True, eq=False)
@@ -249,11 +250,35 @@ class _Course:
             prospect = self._propose()
             if not self._at_end(prospect):
                 return prospect
+            if self._finish(prospect):
+                return None
             before = self.point.chi2
             self._confirm()
             if abs(self.point.chi2 - before) <= _MISLED * before:
                 return None
             self._gains.append(np.inf)
+
+    def _finish(self, prospect: _Prospect) -> bool:
+        """Try the last step on the job's own meshes, and say whether it was good and is taken.
+
+        Those meshes must be solved at the end in any case, so this step costs no further pass.
+        """
+        if self._confirmed or not self._confirms or prospect.share < _TRUSTED_SHARE:
+            return False
+        old, proposal, misfit = self.point, prospect.proposal, self._misfit
+        model = old.model + proposal.step
+        field = misfit.own_fields(self._priors.unknowns.cells(model), old.pose)  # one pass
+        pose = inner_pose(misfit.survey, field, self._objective.unknowns, old.pose, misfit.loss)
+        objective = replace(self._objective, regularisation=proposal.prior)
+        start, end = (
+            objective.of_known_fields(state, old.chi2_gradient)
+            for state in (old, State(model, pose, field))
+        )
+        lower = end.value(proposal.variance) < start.value(proposal.variance)
+        if not lower or misfit.rms(field, pose) > max(self._rms, self._stage.target):
+            return False
+        self._objective, self.point, self._confirmed = objective, end, True
+        return True
 
     def _propose(self) -> _Prospect:
         """Renew the Jacobian if it is stale, and solve the linearised problem."""

@@ -13,7 +13,7 @@ from inversion3d.inversion.priors import Prior, Priors
 # at first adds a generous size everywhere, so that a body can appear or move.
 _BLURS = 4, 3, 2, 2, 1
 _GENEROUS = 4
-_FIRST_EVEN = 1  # the turn from which the bodies are evened out, which holds them in place
+_FIRST_EVEN = 2  # the turn from which the bodies are evened out, which holds them in place
 _EARLY = 3.0  # While χ² is divided by more than this, every turn keeps some of that generosity.
 _TRUSTED = 0.3, 0.5  # The restraint measures a step against this in b, and this plus s in a.
 _TRUSTED_ADJUSTMENT = 2.0  # std

@@ -23,6 +23,7 @@ from inversion3d.survey.natural_data import with_floors, with_natural_data
 from inversion3d.survey.records import CHANNEL_LABELS, Data
 from inversion3d.survey.selection import Errors, Levels, Selection, remaining
 from inversion3d.survey.survey import Survey
+from inversion3d.survey.uncertainty import NULL_FLOOR, least_std
 from inversion3d.wording import counts_in_words
 
 log = logging.getLogger(__name__)
@@ -134,6 +135,7 @@ def choose(
     prepared = Prepared(select.with_std(controlled, selection) if count else controlled)
     if fitting and job.automatic:
         prepared = prepare(prepared.survey, selection, wanted[:count])
+        prepared = _with_null_floor(prepared, wanted[:count]) if count else prepared
     if count < len(survey.data):
         prepared = _with_natural(prepared, survey, (keys.mt_floor.impedance, keys.mt_floor.tipper))
     wanted, spared = remaining(wanted, prepared.spared)
@@ -156,6 +158,20 @@ def choose(
         notes=prepared.notes + notes,
         cautious=prepared.cautious,
     )
+
+
+def _with_null_floor(prepared: Prepared, wanted: Array) -> Prepared:
+    """Raise the std of the data near a channel's null, with a note that counts the wanted ones."""
+    survey, least = prepared.survey, least_std(prepared.survey)
+    low = survey.data.std < least
+    if not (raised := np.sum(low & wanted)):
+        return prepared
+    note = (
+        f"The std of {raised:,} data near a null is raised, to at most {100 * NULL_FLOOR:g} % of the"
+        " other horizontal channel"
+    )
+    survey = survey.with_data(std=np.where(low, least, survey.data.std))
+    return replace(prepared, survey=survey, notes=[*prepared.notes, note])
 
 
 def _with_natural(prepared: Prepared, survey: Survey, floors: Levels) -> Prepared:

@@ -19,6 +19,8 @@ from inversion3d.survey.towlines import neighbours
 
 _BROADSIDE = np.cos(np.radians(75))  # the least change in offset for each metre of tow
 _FARTHEST_NEIGHBOUR = 0.5  # as a share of the offset
+# A channel's std is at least the lesser of these shares, of the other one's size and of its std.
+NULL_FLOOR, _OF_OTHER_STD = 0.005, 1 / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +45,27 @@ class Uncertainty:
         return np.c_[relative, ambient, turning / shared, moving / shared]
 
 
-def heading_slope(survey: Survey) -> Array:
-    """Return |∂F/∂θ| per radian: the size of the other horizontal channel, or 0 without one."""
+def _other_channel(survey: Survey) -> Array:
+    """Return the size and the std [2, datum] of the other horizontal channel, or 0 without one."""
     vectors = Vectors.of(survey)
-    other = np.abs(vectors.value[vectors.of_row, 1 - survey.data.axis.clip(max=1)])
+    place = vectors.of_row, 1 - survey.data.axis.clip(max=1)
+    other = np.abs(vectors.value[place]), vectors.std[place]
     return np.where((survey.data.axis < 2) & ~survey.data.ellipse, other, 0)
+
+
+def heading_slope(survey: Survey) -> Array:
+    """Return |∂F/∂θ| per radian, which is the size of the other horizontal channel."""
+    return _other_channel(survey)[0]
+
+
+def least_std(survey: Survey) -> Array:
+    """Return the least std to which each datum can be fitted.
+
+    A channel that lies across the field reads nearly nothing, and a std that is a share of that is
+    far below the errors of any mesh. One such datum could rule a whole inversion.
+    """
+    size, std = _other_channel(survey)
+    return np.fmin(NULL_FLOOR * size, _OF_OTHER_STD * std)
 
 
 def offset_slope(survey: Survey, near: Array | None = None) -> Array:
