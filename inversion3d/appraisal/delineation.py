@@ -14,14 +14,14 @@ _MOST_BODIES = 12
 _FLANK, _ROOM = 2.5, 3.5  # in nodes: how far a body reaches past its core, and could move
 # An image blurs a body's edges and may vary within it. So the body's transverse resistance is the
 # value below which this share of its whole resistance lies.
-_PLATEAU = 0.8
+_PLATEAU = 0.85
 # The significance from which the data require an image's first body, and any further one, which
 # might only make up for the lattice's steps in the first
-_REQUIRED = 5.0, 7.0
+_REQUIRED = 4.5, 7.0
 _NOTED = 2.0  # the significance below which a body is not listed
 # What the linearised posterior leaves out: the lattice's steps, the meshes' errors, and that the
 # data level off with a strong body. These shares were set on the test bed's tuning earths.
-_DEPTH_ERROR, _RESISTANCE_ERROR = 0.03, 0.25
+_DEPTH_ERROR, _RESISTANCE_ERROR = 0.03, 0.3
 _STACKED_ERROR = 0.1  # more in depth, where two bodies lie above each other and trade resistance
 _PLACED = 3.0  # the strength a below which a body may lie anywhere in the height of its image
 

@@ -24,7 +24,7 @@ from inversion3d.inversion.resistors import Resistors
 _FLOOR = 0.5  # of s
 _BLURS_SIDEWAYS = 4  # of a, which make s smooth over a few columns
 _AMOUNT = 1.0  # the cost of a / s in a unit volume, as `regularisation` measures that
-_SIDEWAYS, _DOWNWARDS = 0.25, 0.15  # the same for its slopes
+_SIDEWAYS, _DOWNWARDS = 0.5, 0.15  # the same for its slopes
 _GENTLE = 0.4  # Slopes above this share of s cost in proportion, and not as their square.
 _USUAL_AREA = 2.0  # of a body, over the square of half the depth seen
 _THRESHOLD = 0.9  # in std of the noise: the pull with which a node begins a body

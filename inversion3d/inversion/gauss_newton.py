@@ -5,6 +5,7 @@ L-BFGS-B descend the true objective in variables whose first step is that one.
 """
 
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,12 @@ from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice
 from inversion3d.inversion import beginning
 from inversion3d.inversion.cooling import Stage
-from inversion3d.inversion.descent import Descent
+from inversion3d.inversion.descent import Descent, Enough
 from inversion3d.inversion.history import History, Report, StopReason
 from inversion3d.inversion.linearised import Whitening
 from inversion3d.inversion.linearising import Linear, Lineariser
 from inversion3d.inversion.misfit import Runner
-from inversion3d.inversion.objective import Objective, State
+from inversion3d.inversion.objective import Evaluation, Objective, State
 from inversion3d.inversion.parameters import Parameters
 from inversion3d.inversion.passes import inner_pose
 from inversion3d.inversion.priors import Priors
@@ -53,8 +54,8 @@ _FAR, _NEGLIGIBLE = 1.05, 0.01  # Beyond this multiple of the target, this share
 _PATIENCE = 2  # A run ends there after this many rounds without one.
 _BOLD = 2.5  # The Jacobian overrates strong bodies, so steps go this much beyond their share.
 _TRIALS = 2  # in a line search
-# Where the exact gradient bears out less than this share of a step, L-BFGS-B takes this many more.
-_POOR_SHARE, _EXACT_STEPS = 0.4, 2
+# If a step has less than this share of its slope or of its gain, up to so many more follow.
+_POOR_SHARE, _EXACT_STEPS = 0.4, 3
 _TRUSTED_SHARE = 0.6  # From this share on, a last step is tried without its gradient.
 
 
@@ -334,9 +335,9 @@ class _Course:
             start.gradient(variance),
             first_step=length * float(np.clip(_BOLD * share, _SHORTEST, 1)) if near else length,
         )
-        endings = iter([False] * _EXACT_STEPS if near and share < _POOR_SHARE else [])
         descent = Descent(self._objective, whitening, start, most_trials=_TRIALS)
-        end = descent.run(start, variance, lambda _: next(endings, True))[0]  # one pass or more
+        enough = self._enough(prospect, start.value(variance), _EXACT_STEPS if near else 0)
+        end = descent.run(start, variance, enough)[0]  # one pass or more
         if (turned := self._objective.leave_false_minima(end)) is not None:
             end = self._objective(end.model, turned)  # one pass
         self._gains.append(start.value(variance) - end.value(variance))
@@ -344,6 +345,25 @@ class _Course:
             self.point, self._confirmed = end, not self._misfit.drafting
             self._stale = self._lineariser.drift(self.linear, end) > _SAME_DATA
         self._learn(prospect, start.chi2, end.chi2)
+
+    def _enough(self, prospect: _Prospect, before: float, further: int) -> Enough:
+        """Return the rule that ends a round, whose objective starts at `before`.
+
+        Where the Jacobian misleads, only the exact gradient helps. So the first step is followed by
+        up to `further` more, while much of what was promised is still to be had.
+        """
+        proposal, steps = prospect.proposal, count()
+
+        def enough(point: Evaluation) -> bool:
+            if next(steps) >= further:
+                return True
+            if not self._settles and self._misfit.rms(point.field, point.pose) <= self._stage.aim:
+                return True
+            gained = before - point.value(proposal.variance)
+            lacking = _POOR_SHARE * prospect.fall - gained
+            return prospect.share >= _POOR_SHARE and lacking < self._noise * proposal.determined
+
+        return enough
 
     def _learn(self, prospect: _Prospect, before: float, after: float) -> None:
         """Adapt the restraint, the noise and the weight to what a round did to χ²."""
