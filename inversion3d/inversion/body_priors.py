@@ -32,6 +32,7 @@ _THRESHOLD = 0.9  # in std of the noise: the pull with which a node begins a bod
 _RELEASE = 4
 _EVENNESS = 40.0  # the cost of a's relative variance within a unit volume of a body
 _BLURS_EVEN = 4  # sideways, over which that variance is taken
+_BLURS_OVER_LEVELS = 3  # before that. With fewer, a body would gain by spreading downwards.
 _WIDEST = 2.0  # times the least area: the most that a column counts for in it
 _EDGES = 0.3  # the share that is kept of its pull on faint flanks, which is towards 0
 
@@ -64,7 +65,7 @@ class BodyPriors:
         # Evenness must not draw a body out into the wide outer columns, which the data hardly see.
         counted = np.minimum(_WIDEST * lattice.areas.min() / lattice.areas, 1)
         self._even_volume = self.volume * np.tile(counted.ravel(), levels)
-        self._over_levels = lattice.blurring([0], levels)
+        self._over_levels = lattice.blurring([0] * _BLURS_OVER_LEVELS, levels)
 
     def _differences(self, axis: int, centres: Array, length: float) -> sparse.csr_array:
         """Return the operator [pair, node] of a's slopes along an axis, times the length L."""

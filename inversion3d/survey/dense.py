@@ -32,7 +32,8 @@ _NOISY_SHARE = 0.2  # of a curve; if more has too small a std, any excess of sca
 _SPIKE = 6.0  # std, by which a spike stands out from its neighbours
 _FEW_FREQUENCIES = 4  # A survey with no more than these keeps them all.
 _FREQUENCY_STEP = 3.0  # a ratio within which fields say much the same
-_PERIOD_STEP = 4.0  # the same for MT, which is so wide that each gets its own rows in a Jacobian
+# The same two for MT. Its step is so wide that each period gets its own rows in a Jacobian.
+_FEW_PERIODS, _PERIOD_STEP = 20, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,11 +151,16 @@ def _roughness(survey: Survey, tows: Tows) -> tuple[Array, Array]:
 
 
 def spare_rows(survey: Survey) -> Array:
-    """Mark the data at `spare_frequencies`. MT data are judged apart from the others."""
+    """Mark the data at `spare_frequencies`. MT data are judged apart from the others.
+
+    Their passes are cheap beside their Jacobians, so they are spared only if there are very many.
+    """
     data, spare = survey.data, np.zeros(len(survey.data), bool)
     for rows in groups(data.natural):
-        step = _PERIOD_STEP if data.natural[rows[0]] else _FREQUENCY_STEP
-        spare[rows] = np.isin(data.frequency[rows], spare_frequencies(data.frequency[rows], step))
+        frequency, natural = data.frequency[rows], data.natural[rows[0]]
+        if not natural or len(np.unique(frequency)) > _FEW_PERIODS:
+            step = _PERIOD_STEP if natural else _FREQUENCY_STEP
+            spare[rows] = np.isin(frequency, spare_frequencies(frequency, step))
     return spare
 
 
