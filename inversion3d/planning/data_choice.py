@@ -167,8 +167,8 @@ def _with_null_floor(prepared: Prepared, wanted: Array) -> Prepared:
     if not (raised := np.sum(low & wanted)):
         return prepared
     note = (
-        f"The std of {raised:,} data near a null is raised, to at most {100 * NULL_FLOOR:g} % of the"
-        " other horizontal channel"
+        f"The std of {raised:,} data near a null is raised, to at most {100 * NULL_FLOOR:g} %"
+        " of the other horizontal channel"
     )
     survey = survey.with_data(std=np.where(low, least, survey.data.std))
     return replace(prepared, survey=survey, notes=[*prepared.notes, note])

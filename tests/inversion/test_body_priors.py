@@ -85,3 +85,13 @@ def test_evenness_leaves_a_plateau_alone_and_flattens_a_mound(unknowns, height):
     assert gradient[(mound > 0.15 * height) & (mound < 0.3 * height)].max() < 0
     # A penalty that shrank the body would have a slope of twice its cost along the body itself.
     assert abs(gradient @ mound) < 2 * cost
+
+
+def test_evenness_cannot_draw_a_faint_flank_up_without_bound(unknowns):
+    bodies = body(unknowns, lambda r: 100 * (r < 500) + 0.01 * (r < 4000))
+    priors = BodyPriors(unknowns, RegularisationSettings(), stiffest=1, layered=False)
+    nothing = BodyPrior(sparse.csr_array((len(bodies),) * 2), 0 * bodies)
+    precision, linear, _ = priors.with_evenness(nothing, bodies, weight=1)
+    held = bodies > 0
+    best_alone = -linear[held] / (2 * precision.diagonal()[held])
+    assert best_alone.max() < 2 * bodies.max()
