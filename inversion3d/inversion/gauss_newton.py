@@ -264,10 +264,12 @@ class _Course:
 
         Those meshes must be solved at the end in any case, so this step costs no further pass.
         """
-        if self._confirmed or not self._confirms or prospect.share < _TRUSTED_SHARE:
+        free = self._confirms and not self._confirmed
+        at_start = len(self._gains) == 1  # which is recorded as it is
+        if not free or at_start or prospect.share < _TRUSTED_SHARE:
             return False
         old, proposal, misfit = self.point, prospect.proposal, self._misfit
-        model = old.model + proposal.step
+        model = self._priors.unknowns.project(old.model + proposal.step)
         field = misfit.own_fields(self._priors.unknowns.cells(model), old.pose)  # one pass
         pose = inner_pose(misfit.survey, field, self._objective.unknowns, old.pose, misfit.loss)
         objective = replace(self._objective, regularisation=proposal.prior)

@@ -183,7 +183,9 @@ def _fixed_wirings(
                 pole_of = np.full(len(probes), poles.length.argmax())
         else:
             name = "the source at easting {:.0f}, northing {:.0f}".format(*poles.centre[0])
-        yield Wiring(name, rows, poles, probes, terms, near_probes, pole_of, sloping_ez[rows].any())
+        yield Wiring(
+            name, rows, poles, probes, terms, near_probes, pole_of, bool(sloping_ez[rows].any())
+        )
 
 
 def plan_tasks(

@@ -135,7 +135,6 @@ def choose(
     prepared = Prepared(select.with_std(controlled, selection) if count else controlled)
     if fitting and job.automatic:
         prepared = prepare(prepared.survey, selection, wanted[:count])
-        prepared = _with_null_floor(prepared, wanted[:count]) if count else prepared
     if count < len(survey.data):
         prepared = _with_natural(prepared, survey, (keys.mt_floor.impedance, keys.mt_floor.tipper))
     wanted, spared = remaining(wanted, prepared.spared)
@@ -160,18 +159,19 @@ def choose(
     )
 
 
-def _with_null_floor(prepared: Prepared, wanted: Array) -> Prepared:
-    """Raise the std of the data near a channel's null, with a note that counts the wanted ones."""
-    survey, least = prepared.survey, least_std(prepared.survey)
-    low = survey.data.std < least
-    if not (raised := np.sum(low & wanted)):
-        return prepared
-    note = (
+def with_null_floor(job: Job, chosen: DataChoice) -> DataChoice:
+    """Raise the std of the data near a channel's null, unless the job makes the std itself."""
+    survey = chosen.recorded
+    if job.settings.survey.uncertainty.model_fields_set:
+        return chosen
+    least = np.where(survey.data.natural, 0, least_std(survey))
+    if not (raised := np.sum((survey.data.std < least) & chosen.usable)):
+        return chosen
+    log.info(
         f"The std of {raised:,} data near a null is raised, to at most {100 * NULL_FLOOR:g} %"
         " of the other horizontal channel"
     )
-    survey = survey.with_data(std=np.where(low, least, survey.data.std))
-    return replace(prepared, survey=survey, notes=[*prepared.notes, note])
+    return replace(chosen, recorded=survey.with_data(std=np.maximum(survey.data.std, least)))
 
 
 def _with_natural(prepared: Prepared, survey: Survey, floors: Levels) -> Prepared:

@@ -31,7 +31,7 @@ from inversion3d.modelling.task import Task
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.planning import inversion_settings, sensor_faults
 from inversion3d.planning.adjusting import as_navigated, plan_adjustments
-from inversion3d.planning.data_choice import DataChoice
+from inversion3d.planning.data_choice import DataChoice, with_null_floor
 from inversion3d.planning.earth_model import grid_frame
 from inversion3d.planning.geometry import note_loose_wires
 from inversion3d.planning.inputs import Inputs, read_inputs
@@ -124,6 +124,8 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
     job, chosen, settings = inputs.job, inputs.chosen, inputs.job.settings
     migration = inversion_settings.plan_migration(job, migrating)
     kind = "smooth" if migrating else inversion_settings.penalty_kind(job, migration)
+    if kind == "resistors":
+        chosen = with_null_floor(job, chosen)
     sharp_penalty = settings.regularisation.kind in SHARP
     # A run that an earlier release began has the sharp grid even if it never migrates.
     sharp = sharp_penalty or (
