@@ -21,7 +21,10 @@ _REQUIRED = 4.5, 7.0
 _NOTED = 2.0  # the significance below which a body is not listed
 # What the linearised posterior leaves out: the lattice's steps, the meshes' errors, and that the
 # data level off with a strong body. These shares were set on the test bed's tuning earths.
-_DEPTH_ERROR, _RESISTANCE_ERROR = 0.03, 0.3
+_DEPTH_ERROR, _RESISTANCE_ERROR = 0.03, 0.25
+# A deep body that the data barely require may be far stronger than its image. So this number over
+# its significance is a further relative error of its resistance, up to a limit.
+_LEVELLING, _MOST_LEVELLING = 6.0, 0.75
 _STACKED_ERROR = 0.1  # more in depth, where two bodies lie above each other and trade resistance
 _PLACED = 3.0  # the strength a below which a body may lie anywhere in the height of its image
 
@@ -90,7 +93,8 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
             (by_strength * (depth - middle)).ravel() / mean,
         )
         resistance_std, depth_std = posterior.std(slopes)
-        relative_std = float(np.hypot(resistance_std / mean, _RESISTANCE_ERROR))
+        levelling = min(_LEVELLING / significance, _MOST_LEVELLING)
+        relative_std = float(np.linalg.norm([resistance_std / mean, _RESISTANCE_ERROR, levelling]))
         stacked = float(np.sum(share * stacked_columns))  # as a share of the body
         missed = buried * np.hypot(_DEPTH_ERROR, stacked * _STACKED_ERROR)
         # The prior smears a faint body, mostly downwards, where the data see less of it.

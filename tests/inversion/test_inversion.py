@@ -13,6 +13,7 @@ from inversion3d.formats.survey_table import survey_columns
 from inversion3d.formats.surveys import read_survey
 from inversion3d.results.run_file import RunWriter
 from inversion3d.solver import maxwell
+from inversion3d.survey.uncertainty import least_std
 from tests.support.jobs import RESISTORS
 from tests.support.recovery import QUICK, assert_recovered, group
 
@@ -48,6 +49,7 @@ def test_run_file_layout(small_run, small_example):
     np.testing.assert_allclose(history.rho_v[-1], model.rho_v, rtol=1e-6)
     assert not np.allclose(history.rho_v[0], history.rho_v[2])
     survey = read_survey(small_example.with_name("survey.csv"))[0]
+    survey = survey.with_data(std=np.maximum(survey.data.std, least_std(survey)))
     for name, column in survey_columns(survey).items():
         np.testing.assert_array_equal(data[name], column, err_msg=name)
     residuals = [
