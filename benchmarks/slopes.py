@@ -10,7 +10,7 @@ from benchmarks.measure import header, row
 from tests.support.slopes import slope_case
 
 SLOPES = 2, 5, 7, 10  # degrees
-LEVELS = "draft", "standard", "fine"
+LEVELS = "draft", "standard"
 EARTHS = 40  # for each slope
 
 

@@ -29,7 +29,8 @@ _GENTLE = 0.4  # Slopes above this share of s cost in proportion, and not as the
 _USUAL_AREA = 2.0  # of a body, over the square of half the depth seen
 _THRESHOLD = 0.9  # in std of the noise: the pull with which a node begins a body
 # That cost falls as this power of s. What is left of it within a body would push the body down.
-_RELEASE = 4
+# A layer in the start is massive, and needs that push to reach its base.
+_RELEASE, _LAYER_RELEASE = 4, 2
 _EVENNESS = 40.0  # the cost of a's relative variance within a unit volume of a body
 _BLURS_EVEN = 4  # sideways, over which that variance is taken
 _BLURS_OVER_LEVELS = 3  # before that. With fewer, a body would gain by spreading downwards.
@@ -61,6 +62,7 @@ class BodyPriors:
         self.volume = lattice.volumes[:levels].ravel() / (ASPECT * length**3)
         area = lattice.areas.sum() / length**2
         self._extent = min(1, _USUAL_AREA / area) if layered else 1.0
+        self._release = _LAYER_RELEASE if layered else _RELEASE
         self._slopes = [self._differences(axis, lattice.centres[axis], length) for axis in range(3)]
         # Evenness must not draw a body out into the wide outer columns, which the data hardly see.
         counted = np.minimum(_WIDEST * lattice.areas.min() / lattice.areas, 1)
@@ -98,7 +100,7 @@ class BodyPriors:
         """
         weight, settings = min(weight, self._stiffest), self._settings
         sizes = self.sizes(bodies, blurs)
-        against_noise = 2 * _THRESHOLD * seen * (_FLOOR / sizes) ** _RELEASE
+        against_noise = 2 * _THRESHOLD * seen * (_FLOOR / sizes) ** self._release
         sizes = sizes + extra
         costs = (
             self._extent * _DOWNWARDS * settings.vertical,
