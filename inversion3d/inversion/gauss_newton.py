@@ -312,7 +312,10 @@ class _Course:
         rms, target, unit = self._rms, self._stage.target, self._noise * (proposal.determined + 10)
         if rms > _FAR * target:  # One poor round may only have been too long or too short.
             return max(self._gains[-_PATIENCE:]) < _NEGLIGIBLE * self.point.chi2
-        gain = min(prospect.gain, prospect.fall, self._gains[-1])
+        gain = min(prospect.fall, self._gains[-1])
+        # Short of an aim, a Jacobian that misleads is no reason to stop: exact steps go on.
+        if self._settles or prospect.share >= _POOR_SHARE:
+            gain = min(gain, prospect.gain)
         excess = self._count * (rms**2 - target**2)  # in χ²
         return gain < unit * (_STRIVING if 0 < excess < prospect.fall else 1)
 
