@@ -6,7 +6,9 @@ than a weak one, so its transverse resistance is shrunk little. But where there 
 appears only if the data pull harder than noise would.
 
 The data see a body's edges blurred, and fit a mound as well as a plateau. So a body is also
-expected to be even: its strength is drawn to the mean of its own values nearby.
+expected to be even: its strength is drawn to the mean of its own values nearby. Many data say
+little more about that than few do, because the errors of the meshes and of the background do not
+average out. So this part of the prior grows with the number of data, as χ² does.
 
 None of this is convex, so each penalty here is a quadratic that holds near some given bodies.
 """
@@ -32,6 +34,7 @@ _THRESHOLD = 0.9  # in std of the noise: the pull with which a node begins a bod
 # A layer in the start is massive, and needs that push to reach its base.
 _RELEASE, _LAYER_RELEASE = 4, 2
 _EVENNESS = 40.0  # the cost of a's relative variance within a unit volume of a body
+_EVENNESS_A_DATUM, _SIDEWAYS_A_DATUM = 0.01, 3.5e-5  # what each datum adds to these within a body
 _BLURS_EVEN = 4  # sideways, over which that variance is taken
 _BLURS_OVER_LEVELS = 3  # before that. With fewer, a body would gain by spreading downwards.
 _WIDEST = 2.0  # times the least area: the most that a column counts for in it
@@ -51,12 +54,19 @@ class BodyPriors:
 
     Its weight is the background's λ, but at most `stiffest`. Bodies that cost more than a lax
     background would pass into it, and stiffer ones would lose their resistance. With `layered`, a
-    body under the whole survey costs what one of a usual area does.
+    body under the whole survey costs what one of a usual area does. `data_count` is the χ² that
+    noise alone would give.
     """
 
     def __init__(
-        self, unknowns: Resistors, settings: RegularisationSettings, stiffest: float, layered: bool
+        self,
+        unknowns: Resistors,
+        settings: RegularisationSettings,
+        stiffest: float,
+        layered: bool,
+        data_count: float = 0,
     ) -> None:
+        self._data_count = data_count
         self._shape, self._settings, self._stiffest = unknowns.body_shape, settings, stiffest
         lattice, levels, length = unknowns.lattice, self._shape[0], unknowns.depth_seen / 2
         self.volume = lattice.volumes[:levels].ravel() / (ASPECT * length**3)
@@ -102,25 +112,28 @@ class BodyPriors:
         sizes = self.sizes(bodies, blurs)
         against_noise = 2 * _THRESHOLD * seen * (_FLOOR / sizes) ** self._release
         sizes = sizes + extra
-        costs = (
-            self._extent * _DOWNWARDS * settings.vertical,
-            *[_SIDEWAYS * settings.horizontal] * 2,
-        )
+        downwards = weight * self._extent * _DOWNWARDS * settings.vertical * self.volume
+        sideways = weight * _SIDEWAYS * settings.horizontal * self.volume
+        slopes = self._against_slopes(bodies, sizes, [downwards, sideways, sideways])
+        amount = weight * self._extent * _AMOUNT * self.volume / sizes
+        return BodyPrior(slopes, amount + against_noise)
+
+    def _against_slopes(self, bodies: Array, sizes: Array, costs: list[Array]) -> sparse.csr_array:
+        """Return Q for a's slopes over s, which have these costs [axis][node] if they are steep."""
         parts = []
         for cost, slopes in zip(costs, self._slopes, strict=True):
             mean = (slopes != 0) / 2
             size = mean @ sizes
             steepness = np.hypot(_GENTLE * size, slopes @ bodies)
-            weights = weight * cost * (mean @ self.volume) / (size * steepness)
-            parts.append(slopes.T @ sparse.diags_array(weights) @ slopes)
-        amount = weight * self._extent * _AMOUNT * self.volume / sizes
-        return BodyPrior(sparse.csr_array(sum(parts)), amount + against_noise)
+            parts.append(slopes.T @ sparse.diags_array(mean @ cost / (size * steepness)) @ slopes)
+        return sparse.csr_array(sum(parts))
 
     def with_evenness(self, prior: BodyPrior, bodies: Array, weight: float) -> BodyPrior:
         """Add the cost Σ V u (u − h)² / (h + floor)³ to a prior.
 
         u is a averaged over neighbouring levels, so that a body may dip, and h is the mean of u
         nearby, weighted by u itself. So the cost is 0 for any plateau, whatever its height.
+        With many data, the sideways slopes within a body cost more too.
         """
         strength, volume = self._over_levels @ bodies, self._even_volume
         amount = self._blurred(volume * strength, _BLURS_EVEN).clip(1e-12)
@@ -129,13 +142,18 @@ class BodyPriors:
             return self._blurred(volume * strength * values, _BLURS_EVEN) / amount
 
         height = mean_nearby(strength)
-        scale = min(weight, self._stiffest) * _EVENNESS * self._settings.horizontal
-        scale = scale * volume / (height + _FLOOR) ** 3
+        weight = min(weight, self._stiffest) * self._settings.horizontal
+        evenness = _EVENNESS + _EVENNESS_A_DATUM * self._data_count
+        scale = weight * evenness * volume / (height + _FLOOR) ** 3
         # The factor u is held as it is, and some of its own slope is added to the linear part.
         stiffness, squares = scale * strength, (strength - height) ** 2
         edges = _EDGES * scale * (squares - mean_nearby(squares)) * (strength > 0)
         edges = edges.clip(-stiffness * height)  # or a faint node could grow without bound
         precision = self._over_levels.T @ sparse.diags_array(stiffness) @ self._over_levels
+        sizes = self.sizes(bodies, blurs=1)
+        within = (1 - _FLOOR / sizes) ** 2
+        sideways = weight * _SIDEWAYS_A_DATUM * self._data_count * volume * within
+        precision += self._against_slopes(bodies, sizes, [0 * sideways, sideways, sideways])
         return BodyPrior(
             sparse.csr_array(prior.precision + precision),
             prior.linear + (edges - 2 * stiffness * height) @ self._over_levels,

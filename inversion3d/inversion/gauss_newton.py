@@ -92,7 +92,8 @@ def fit_resistors(
             rock = Parameters(replace(earth, rock=restart.model), problem.constraints)
             unknowns = Resistors(rock, *layout)
     layered = problem.thin_layer is not None
-    priors = Priors(unknowns, problem.regularisation, _BODY_WEIGHT * schedule.weight, layered)
+    body_weight, data_count = _BODY_WEIGHT * schedule.weight, misfit.loss.count(survey)
+    priors = Priors(unknowns, problem.regularisation, body_weight, layered, data_count)
 
     field = misfit.fields(unknowns.cells(model), pose)  # one pass
     given, turned = beginning.first_states(problem, misfit, model, pose, field)
@@ -196,6 +197,10 @@ class _Course:
     def _rms(self) -> float:
         return self._misfit.rms(self.point.field, self.point.pose)
 
+    @property
+    def _fresh(self) -> bool:
+        return self.linear.model is self.point.model
+
     def _sensitivity(self) -> Array:
         """Return the data's sensitivity to a cubic metre of each cell; 0 in the sea."""
         density = np.hypot(*self.linear.jacobian.sensitivity) / self._nodes.volumes.ravel()
@@ -250,7 +255,9 @@ class _Course:
         while True:
             prospect = self._propose()
             if not self._at_end(prospect):
-                return prospect
+                # A Jacobian from an earlier point that misleads here is renewed.
+                self._stale = prospect.share < _TRUSTED_SHARE and not self._fresh
+                return self._propose() if self._stale else prospect
             if self._finish(prospect):
                 return None
             before = self.point.chi2

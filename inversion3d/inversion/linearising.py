@@ -41,7 +41,8 @@ class Linear:
     jacobian: Jacobian
     curvature: Curvature
     std: Array  # by which its data are divided
-    predicted: Array  # the data at that state
+    model: Array  # of that state
+    predicted: Array  # its data
 
 
 class Lineariser:
@@ -74,7 +75,7 @@ class Lineariser:
         jacobian = self._misfit.jacobian(self._passes, at)
         curvature = Curvature(jacobian.rows, jacobian.scale, unknowns.gaussian.stop)
         predicted = self._misfit.survey.predict(state.field, state.pose)
-        return Linear(jacobian._replace(rows=np.empty(0)), curvature, std, predicted)
+        return Linear(jacobian._replace(rows=np.empty(0)), curvature, std, state.model, predicted)
 
     def drift(self, linear: Linear, state: State) -> float:
         """Return the rms of the relative change in the data, since the Jacobian was made."""

@@ -50,9 +50,10 @@ class Priors:
         settings: RegularisationSettings,
         body_weight: float = 1.0,
         layered: bool = False,
+        data_count: float = 0,
     ) -> None:
-        """`body_weight` and `layered` go to `BodyPriors`."""
-        self.bodies = BodyPriors(unknowns, settings, body_weight, layered)
+        """The last three arguments go to `BodyPriors`."""
+        self.bodies = BodyPriors(unknowns, settings, body_weight, layered, data_count)
         self.unknowns, self._settings = unknowns, settings
         length = unknowns.depth_seen / 2
         number = np.arange(unknowns.gaussian.stop)
