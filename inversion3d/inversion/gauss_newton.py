@@ -6,7 +6,6 @@ L-BFGS-B descend the true objective in variables whose first step is that one.
 
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from inversion3d.arrays import Array
 from inversion3d.earth.lattice import Lattice
 from inversion3d.inversion import beginning
 from inversion3d.inversion.cooling import Stage
-from inversion3d.inversion.descent import Descent, Enough
+from inversion3d.inversion.descent import Descent
 from inversion3d.inversion.history import History, Report, StopReason
 from inversion3d.inversion.linearised import Whitening
 from inversion3d.inversion.linearising import Linear, Lineariser
@@ -24,39 +23,20 @@ from inversion3d.inversion.parameters import Parameters
 from inversion3d.inversion.passes import inner_pose
 from inversion3d.inversion.priors import Priors
 from inversion3d.inversion.problem import Problem, Restart
-from inversion3d.inversion.proposals import Proposal, propose
 from inversion3d.inversion.regularisation import Regularisation
 from inversion3d.inversion.resistors import Resistors
 from inversion3d.inversion.sizing import lattices
+from inversion3d.inversion.steering import CLOSING_IN, Prospect, Steering
 from inversion3d.modelling.farm import Farm
 from inversion3d.survey.dense import spare_rows
 
-_PRIOR_WORTH = 10_000  # χ² is divided by its excess over this, so that first steps are broad.
-_COOLING = 8.0  # That divisor falls by at least this factor in a round.
-_LEARNING = 20.0  # Once it is below this, λ follows the data,
-_WEIGHT_CHANGES = 1 / 3, 2.0  # by at most these factors in a round,
-_STIFFEST = 2.0  # and to at most this multiple of the job's.
 _BODY_WEIGHT = 0.25  # The bodies' weight is at most this multiple of the job's.
-_NOISE_SHARE = 0.5  # of the misfit that a step leaves, which is taken for noise
-_NOISE_GROWTH = 2.0  # The noise's estimate may pass that divisor by this factor.
-_FIRST_RESTRAINT = 0.3
-_SHORTEST = 0.1  # the least share of a step that is tried first
-_LONGEST = 12.0  # A step multiplies the strongest body by at most about this.
-_CLOSING_IN = 1.6  # times the target rms, from which the drafts' errors count
-_ROUGH = 0.05  # a usual std, as a share of its datum, that hides them
-_MISLED = 0.03  # If they change χ² by this share, the run goes on.
+_ROUGH = 0.05  # a usual std, as a share of its datum, that hides the drafts' errors
+_MISLED = 0.03  # If those change χ² by this share, the run goes on.
 _NEARLY = 1.04  # times an aim under the target, which is near enough for the job's own meshes
-# A model drawn from the posterior lies γ above the minimum. A run ends at gains under γ, or under
-# this share of it while one more round might reach the target.
-_STRIVING = 0.1
 _SAME_DATA = 0.02  # A Jacobian serves until the predicted data have changed by this share.
-_FAR, _NEGLIGIBLE = 1.05, 0.01  # Beyond this multiple of the target, this share of χ² is no gain.
-_PATIENCE = 2  # A run ends there after this many rounds without one.
-_BOLD = 2.5  # The Jacobian overrates strong bodies, so steps go this much beyond their share.
 _TRIALS = 2  # in a line search
-# If a step has less than this share of its slope or of its gain, up to so many more follow.
-_POOR_SHARE, _EXACT_STEPS = 0.4, 3
-_TRUSTED_SHARE = 0.6  # From this share on, a last step is tried without its gradient.
+_EXACT_STEPS = 3  # the most that follow a round's first step, near the fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,17 +100,8 @@ def fit_resistors(
                 stage = replace(stage, target=whole.target, aim=whole.aim)
             course.fit_first(stage, history, may_finish=to_the_aim)
     reason = course.run(history, recorded=False)
-    variance = max(history.rms, schedule.target_rms) ** 2
-    return reason, Solution(priors, course.point, course.linear, course.weight, variance)
-
-
-class _Prospect(NamedTuple):
-    """A proposal, and what can be expected of it."""
-
-    proposal: Proposal
-    share: float  # of its step's slope that the exact gradient bears out
-    fall: float  # in χ², if the Jacobian is right
-    gain: float  # in the objective, allowing for the share
+    weight, variance = course.steering.weight, max(history.rms, schedule.target_rms) ** 2
+    return reason, Solution(priors, course.point, course.linear, weight, variance)
 
 
 class _Course:
@@ -151,17 +122,14 @@ class _Course:
     ) -> None:
         self._stage, self._priors, self._nodes, self._settles = stage, priors, nodes, settles
         self._objective, self._misfit = stage.objective, stage.objective.misfit
-        self._count = self._misfit.loss.count(self._misfit.survey)
-        self.weight, self._stiffest = weight, _STIFFEST * weight
-        self._noise = stage.aim**2  # the variance of the residuals that no earth will explain
-        self._variance, self._restraint = np.inf, _FIRST_RESTRAINT
+        noise_alone = self._misfit.loss.count(self._misfit.survey)
+        self.steering = Steering(priors, weight, noise_alone, stage.target, stage.aim, settles)
         # Drafts get a correction before the end, unless the data are too rough for it to matter.
         data = self._misfit.survey.data
         self._corrected = bool(np.median(np.abs(data.value) / data.std) < 1 / _ROUGH)
         self._confirmed = not self._misfit.drafting  # whether the point has the job's own fields
         self._confirms = confirms
         self._drafts_lag = False  # whether their correction has yet to be renewed at the point
-        self._gains = [np.inf]  # in the objective, of each round
 
         poses = self._objective.unknowns
         self._lineariser = Lineariser(self._misfit, priors.unknowns, poses, nodes, start)
@@ -179,16 +147,16 @@ class _Course:
         misfit, point = self._misfit, self.point
         own = stage.objective.misfit
         start = State(point.model, point.pose, point.field[own.rows, : own.survey.field_width])
-        part = _Course(stage, self._priors, self._nodes, start, self.weight, False, confirms=False)
+        weight = self.steering.weight
+        part = _Course(stage, self._priors, self._nodes, start, weight, False, confirms=False)
         part.run(history, recorded=True)
-        model, pose, self.weight = part.point.model, part.point.pose, part.weight
+        model, pose, self.steering.weight = part.point.model, part.point.pose, part.steering.weight
         self._objective = replace(self._objective, regularisation=part._objective.regularisation)
         del part
 
         fields = misfit.own_fields if may_finish else misfit.fields
         field = fields(self._priors.unknowns.cells(model), pose)  # one pass
-        pose = inner_pose(misfit.survey, field, self._objective.unknowns, pose, misfit.loss)
-        self.begin_at(State(model, pose, field))
+        self.begin_at(State(model, self._best_pose(field, pose), field))
         self._confirmed = may_finish or not misfit.drafting
         self._corrected |= may_finish
         self._drafts_lag = may_finish
@@ -197,9 +165,9 @@ class _Course:
     def _rms(self) -> float:
         return self._misfit.rms(self.point.field, self.point.pose)
 
-    @property
-    def _fresh(self) -> bool:
-        return self.linear.model is self.point.model
+    def _best_pose(self, field: Array, pose: Array) -> Array:
+        misfit = self._misfit
+        return inner_pose(misfit.survey, field, self._objective.unknowns, pose, misfit.loss)
 
     def _sensitivity(self) -> Array:
         """Return the data's sensitivity to a cubic metre of each cell; 0 in the sea."""
@@ -208,7 +176,7 @@ class _Course:
 
     def record(self, history: History) -> None:
         """Report the present point. Its roughness is the whole prior, over the weight λ."""
-        history.record(self._objective, self.point, self.weight, per_weight=True)
+        history.record(self._objective, self.point, self.steering.weight, per_weight=True)
 
     def run(self, history: History, recorded: bool) -> StopReason:
         """Take rounds until one ends the stage. `recorded` says that the start has been."""
@@ -220,7 +188,7 @@ class _Course:
         while True:
             last = history.count - recorded >= stage.limit
             reached = self._rms <= stage.aim and not self._settles
-            if last or reached or (not self._corrected and self._rms < _CLOSING_IN * stage.target):
+            if last or reached or (not self._corrected and self._rms < CLOSING_IN * stage.target):
                 self._confirm()
             near_enough = min(_NEARLY * stage.aim, stage.target) if self._confirmed else stage.aim
             reached = self._rms <= near_enough and not self._settles
@@ -240,23 +208,20 @@ class _Course:
         if not self._confirms or (self._confirmed and self._misfit.inner is not None):
             return
         field = old.field if self._confirmed else objective.confirm(old)  # one pass
-        pose = old.pose
-        if len(self._gains) > 1:  # The start keeps the poses that it was given.
-            pose = inner_pose(
-                self._misfit.survey, field, objective.unknowns, pose, self._misfit.loss
-            )
+        # The start keeps the poses that it was given.
+        pose = old.pose if self.steering.at_start else self._best_pose(field, old.pose)
         new = State(old.model, pose, field)
         before, after = (self._lineariser.gradient(self.linear, state) for state in (old, new))
         self.point = self._objective.of_known_fields(new, old.chi2_gradient + after - before)
         self._confirmed = self._corrected = True
 
-    def _worthwhile(self) -> _Prospect | None:
+    def _worthwhile(self) -> Prospect | None:
         """Return the next round's prospect, or None if the stage is at its end."""
         while True:
             prospect = self._propose()
-            if not self._at_end(prospect):
+            if not self.steering.at_end(prospect, self.point.chi2, self._rms):
                 # A Jacobian from an earlier point that misleads here is renewed.
-                self._stale = prospect.share < _TRUSTED_SHARE and not self._fresh
+                self._stale = not prospect.trusted and self.linear.model is not self.point.model
                 return self._propose() if self._stale else prospect
             if self._finish(prospect):
                 return None
@@ -264,21 +229,21 @@ class _Course:
             self._confirm()
             if abs(self.point.chi2 - before) <= _MISLED * before:
                 return None
-            self._gains.append(np.inf)
+            self.steering.forget_gains()
 
-    def _finish(self, prospect: _Prospect) -> bool:
+    def _finish(self, prospect: Prospect) -> bool:
         """Try the last step on the job's own meshes, and say whether it was good and is taken.
 
-        Those meshes must be solved at the end in any case, so this step costs no further pass.
+        Those meshes must be solved at the end in any case, so a good step costs no further pass.
+        The start is recorded as it is, and so takes no such step.
         """
-        free = self._confirms and not self._confirmed
-        at_start = len(self._gains) == 1  # which is recorded as it is
-        if not free or at_start or prospect.share < _TRUSTED_SHARE:
+        due = self._confirms and not self._confirmed
+        if not due or self.steering.at_start or not prospect.trusted:
             return False
         old, proposal, misfit = self.point, prospect.proposal, self._misfit
         model = self._priors.unknowns.project(old.model + proposal.step)
         field = misfit.own_fields(self._priors.unknowns.cells(model), old.pose)  # one pass
-        pose = inner_pose(misfit.survey, field, self._objective.unknowns, old.pose, misfit.loss)
+        pose = self._best_pose(field, old.pose)
         objective = replace(self._objective, regularisation=proposal.prior)
         start, end = (
             objective.of_known_fields(state, old.chi2_gradient)
@@ -290,110 +255,46 @@ class _Course:
         self._objective, self.point, self._confirmed = objective, end, True
         return True
 
-    def _propose(self) -> _Prospect:
+    def _propose(self) -> Prospect:
         """Renew the Jacobian if it is stale, and solve the linearised problem."""
         point = self.point
         if self._stale:
             del self.linear  # to free its memory first
             self.linear, self._stale = self._lineariser(point), False  # one Jacobian
-        curvature, gradient = self.linear.curvature, self._lineariser.gradient(self.linear, point)
-        excess = (point.chi2 - self._noise * self._count) / _PRIOR_WORTH
-        self._variance = max(self._noise, min(self._variance / _COOLING, excess))
-        settings = self.weight, self._variance, self._restraint
-        proposal = propose(curvature, self._priors, point.model, gradient, *settings)
+        gradient = self._lineariser.gradient(self.linear, point)
+        return self.steering.prospect(point, self.linear.curvature, gradient)
 
-        step, variance = proposal.step, proposal.variance
-        cost, pull = proposal.prior(point.model)
-        fall = -float(gradient @ step + curvature.rise(step))
-        gain = fall + variance * (cost - proposal.prior(point.model + step)[0])
-        exact = float((point.chi2_gradient + variance * pull) @ step)
-        believed = float((gradient + variance * pull) @ step)
-        share = float(np.clip(exact / min(believed, -1e-300), 0, 1))
-        return _Prospect(proposal, share, fall, share * min(1, _BOLD * share) * gain)
-
-    def _at_end(self, prospect: _Prospect) -> bool:
-        """Say whether the gains in the objective are too small for another round."""
-        proposal = prospect.proposal
-        if proposal.variance > self._noise:
-            return False
-        rms, target, unit = self._rms, self._stage.target, self._noise * (proposal.determined + 10)
-        if rms > _FAR * target:  # One poor round may only have been too long or too short.
-            return max(self._gains[-_PATIENCE:]) < _NEGLIGIBLE * self.point.chi2
-        gain = min(prospect.fall, self._gains[-1])
-        # Short of an aim, a Jacobian that misleads is no reason to stop: exact steps go on.
-        if self._settles or prospect.share >= _POOR_SHARE:
-            gain = min(gain, prospect.gain)
-        excess = self._count * (rms**2 - target**2)  # in χ²
-        return gain < unit * (_STRIVING if 0 < excess < prospect.fall else 1)
-
-    def _descend(self, prospect: _Prospect) -> None:
+    def _descend(self, prospect: Prospect) -> None:
         """Let L-BFGS-B descend the objective under the proposed prior, and learn from that."""
-        proposal, share = prospect.proposal, prospect.share
-        variance, unknowns = proposal.variance, self._priors.unknowns
+        proposal, steering, variance = prospect.proposal, self.steering, prospect.proposal.variance
         if self._drafts_lag:
             self._objective.confirm(self.point)  # one pass, on the drafts
             self._drafts_lag = False
         self._objective = replace(self._objective, regularisation=proposal.prior)
         start = self._objective.of_known_fields(self.point, self.point.chi2_gradient)
-        reachable = max(self._stage.target, self._noise**0.5)
-        near = self._rms < _CLOSING_IN * reachable and variance == self._noise
-        strongest = 1 + start.model[unknowns.bodies].max()
-        length = min(1, _LONGEST * strongest / max(proposal.step[unknowns.bodies].max(), 1))
+        near, steps = steering.is_near(prospect, self._rms), count()
         whitening = Whitening(
             proposal.reduced,
             proposal.nodes,
             proposal.factor,
             proposal.step,
             start.gradient(variance),
-            first_step=length * float(np.clip(_BOLD * share, _SHORTEST, 1)) if near else length,
+            steering.first_step(prospect, start.model, near),
         )
-        descent = Descent(self._objective, whitening, start, most_trials=_TRIALS)
-        enough = self._enough(prospect, start.value(variance), _EXACT_STEPS if near else 0)
-        end = descent.run(start, variance, enough)[0]  # one pass or more
-        if (turned := self._objective.leave_false_minima(end)) is not None:
-            end = self._objective(end.model, turned)  # one pass
-        self._gains.append(start.value(variance) - end.value(variance))
-        if end is not start:
-            self.point, self._confirmed = end, not self._misfit.drafting
-            self._stale = self._lineariser.drift(self.linear, end) > _SAME_DATA
-        self._learn(prospect, start.chi2, end.chi2)
-
-    def _enough(self, prospect: _Prospect, before: float, further: int) -> Enough:
-        """Return the rule that ends a round, whose objective starts at `before`.
-
-        Where the Jacobian misleads, only the exact gradient helps. So the first step is followed by
-        up to `further` more, while much of what was promised is still to be had.
-        """
-        proposal, steps = prospect.proposal, count()
 
         def enough(point: Evaluation) -> bool:
-            if next(steps) >= further:
+            """End a round. Where the Jacobian misleads, steps by the exact gradient go on."""
+            if not near or next(steps) >= _EXACT_STEPS:
                 return True
             if not self._settles and self._misfit.rms(point.field, point.pose) <= self._stage.aim:
                 return True
-            gained = before - point.value(proposal.variance)
-            lacking = _POOR_SHARE * prospect.fall - gained
-            return prospect.share >= _POOR_SHARE and lacking < self._noise * proposal.determined
+            return steering.has_delivered(prospect, start.value(variance) - point.value(variance))
 
-        return enough
-
-    def _learn(self, prospect: _Prospect, before: float, after: float) -> None:
-        """Adapt the restraint, the noise and the weight to what a round did to χ²."""
-        proposal, promised = prospect.proposal, max(prospect.share, 0.5) * prospect.fall
-        self._restraint *= _restraint_change((before - after) / max(promised, 1))
-        # Once the fit slows down, what even the linearised problem leaves of it is noise.
-        left = min(after, before - prospect.fall) / max(self._count - proposal.determined, 1)
-        if after > before / 2:
-            self._noise = max(
-                self._stage.aim**2, min(_NOISE_SHARE * left, _NOISE_GROWTH * proposal.variance)
-            )
-        if proposal.variance < _LEARNING * self._noise:
-            least, most = (factor * self.weight for factor in _WEIGHT_CHANGES)
-            self.weight = float(np.clip(proposal.weight, least, min(most, self._stiffest)))
-
-
-def _restraint_change(kept: float) -> float:
-    """Return the factor on the restraint, after a step kept this share of its promise."""
-    if kept < 0.6:
-        return 4.0 if kept < 0.35 else 2.0
-    return 0.5 if kept > 0.75 else 1.0
+        descent = Descent(self._objective, whitening, start, most_trials=_TRIALS)
+        end = descent.run(start, variance, enough)[0]  # one pass or more
+        if (turned := self._objective.leave_false_minima(end)) is not None:
+            end = self._objective(end.model, turned)  # one pass
+        if end is not start:
+            self.point, self._confirmed = end, not self._misfit.drafting
+            self._stale = self._lineariser.drift(self.linear, end) > _SAME_DATA
+        steering.learn(prospect, start, end)

@@ -64,9 +64,9 @@ def body(unknowns, by_radius):
     return strength.ravel()
 
 
-def evenness(unknowns, bodies):
+def evenness(unknowns, bodies, data_count=0):
     """Return that part of the penalty, and its gradient."""
-    priors = BodyPriors(unknowns, RegularisationSettings(), stiffest=1, layered=False)
+    priors = BodyPriors(unknowns, RegularisationSettings(), 1, False, data_count)
     nothing = BodyPrior(sparse.csr_array((len(bodies),) * 2), 0 * bodies)
     precision, linear, constant = priors.with_evenness(nothing, bodies, weight=1)
     return bodies @ (precision @ bodies + linear) + constant, 2 * precision @ bodies + linear
@@ -85,6 +85,14 @@ def test_evenness_leaves_a_plateau_alone_and_flattens_a_mound(unknowns, height):
     assert gradient[(mound > 0.15 * height) & (mound < 0.3 * height)].max() < 0
     # A penalty that shrank the body would have a slope of twice its cost along the body itself.
     assert abs(gradient @ mound) < 2 * cost
+
+
+def test_many_data_flatten_a_mound_more_but_hardly_resist_a_faint_body(unknowns):
+    mound = body(unknowns, lambda r: 30 * (1 - r / 2000).clip(0))
+    few, many = (evenness(unknowns, mound, count)[1][mound.argmax()] for count in (1000, 100_000))
+    assert many > 10 * few
+    # The least cost that marks a body as required is 20.
+    assert evenness(unknowns, body(unknowns, lambda r: 0.2 * (r < 1500)), 100_000)[0] < 1
 
 
 def test_evenness_cannot_draw_a_faint_flank_up_without_bound(unknowns):
