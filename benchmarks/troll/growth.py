@@ -1,30 +1,24 @@
-"""One evaluation of the twin, beside one of ten times its receivers over ten times its area."""
+"""The twin's whole inversion, beside that of ten times its receivers over ten times its area."""
 
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import header, rank_peaks, row, timed
-from inversion3d.examples.example_files import JOB
+from benchmarks.measure import header, rank_peaks, row
+from benchmarks.troll.inversion import score
+from inversion3d.examples.example_files import write_survey_example
 from inversion3d.examples.synthetic import ORIGIN, Towline
 from inversion3d.examples.troll_twin import SPACING, TROLL_TWIN, TrollTwin
-from inversion3d.formats.soundings import write_soundings
-from inversion3d.formats.survey_table import write_survey_table
-from inversion3d.inversion.misfit import DataMisfit
-from inversion3d.inversion.objective import Objective
-from inversion3d.inversion.parameters import Parameters
-from inversion3d.inversion.regularisation import regularisation
-from inversion3d.job.reading import read_job
-from inversion3d.modelling.farm import Farm
 from inversion3d.parallel.running import run_on_all_ranks
-from inversion3d.planning.inputs import read_inputs
-from inversion3d.planning.plans import plan_inversion
 from inversion3d.planning.workload import GIB
 from inversion3d.survey.survey import Survey
-from tests.support.jobs import MPIEXEC
+from tests.support.jobs import MPIEXEC, PROGRAM
+
+_ON_RANKS = MPIEXEC, "-n", "2"
 
 
 class _Tenfold(TrollTwin):
@@ -46,51 +40,35 @@ class _Tenfold(TrollTwin):
         return survey.select(np.abs(aside) < SPACING * np.where(eastward, 1.5, 2.5))
 
 
-def _job(twin: TrollTwin, folder: Path) -> Path:
-    """With made-up values, which cost an evaluation what real ones do."""
-    folder.mkdir(parents=True, exist_ok=True)
-    survey = twin.survey()
-    value = 1e-2 * np.exp(-1e-3j * survey.offset) / survey.offset**3
-    survey = survey.with_data(value=value, std=0.03 * np.abs(value))
-    write_survey_table(
-        folder / "survey.csv", survey.with_pose(survey.receivers.pose * [np.nan, 1, 1, 1])
-    )
-    write_soundings(folder / "seabed.xyz", twin.soundings())
-    (job := folder / "job.toml").write_text(JOB + "rho_h = 1.5\nanisotropy = 2\n")
-    return job
-
-
-def _evaluate(job: str, farm: Farm) -> None:
-    """Prints the sizes, and the seconds of the objective and its gradient on the starting model."""
-    plan = plan_inversion(read_inputs(read_job(job), fitting=True), farm)
-    survey, parameters = plan.survey, Parameters(plan.earth, plan.constraints)
-    misfit = DataMisfit(survey, plan.earth, plan.tasks, farm, plan.inner, drafts=plan.drafts)
-    penalty = regularisation(parameters, survey.depth_seen / 2, plan.regularisation)
-    objective = Objective(misfit, parameters, plan.unknowns, penalty)
-    start = np.zeros(parameters.size), np.nan_to_num(plan.start)
-    plan.drafts[-1].simulate(plan.earth).jtvec(np.ones((len(plan.drafts[-1].rows), 3)))  # compiles
-    seconds, _ = timed(lambda: objective(*start))
-    print(len(survey.receivers), len(survey.data), parameters.size, seconds)
+# The larger survey's data would take an hour on `fine` meshes.
+_TWIN = replace(TROLL_TWIN, data_accuracy="standard")
+_SURVEYS = {
+    "twin": _TWIN,
+    "tenfold": replace(
+        _Tenfold(**vars(_TWIN)),
+        eastings=tuple(SPACING * (np.arange(20) - 9.5)),
+        northings=tuple(SPACING * (np.arange(22) - 10.5)),
+        headings=10 * _TWIN.headings,
+    ),
+}
 
 
 def growth(folder: Path) -> None:
-    large = _Tenfold(**vars(TROLL_TWIN))
-    large = replace(
-        large,
-        eastings=tuple(SPACING * (np.arange(20) - 9.5)),
-        northings=tuple(SPACING * (np.arange(22) - 10.5)),
-        headings=10 * large.headings,
-    )
-    header("receivers", "data", "unknowns", "an evaluation", "peak memory of each rank")
-    for name, twin in ("twin", TROLL_TWIN), ("tenfold", large):
-        job = _job(twin, folder.resolve() / name)
-        command = [MPIEXEC, "-n", "2", sys.executable, "-m", __name__, str(job)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as ranks:
+    for name in _SURVEYS:
+        job = folder.resolve() / name / "job.toml"
+        if not job.exists():
+            subprocess.run([*_ON_RANKS, sys.executable, "-m", __name__, job.parent], check=True)
+        began = time.perf_counter()
+        with subprocess.Popen([*_ON_RANKS, *PROGRAM, "invert", job, "--overwrite"]) as ranks:
             peaks = rank_peaks(job, lambda: ranks.poll() is None)
-            *sizes, seconds = map(float, ranks.communicate()[0].split())
-        memory = ", ".join(f"{peak / GIB:.2f} GiB" for peak in peaks)
-        row(*(f"{size:,.0f}" for size in sizes), f"{seconds:.1f} s", memory)
+        if ranks.returncode:
+            raise subprocess.CalledProcessError(ranks.returncode, ranks.args)
+        header(name, "found")
+        row("Time", f"{time.perf_counter() - began:.0f} s")
+        row("Peak memory of each rank", ", ".join(f"{peak / GIB:.2f} GiB" for peak in peaks))
+        score(job.with_name("run.h5"))
 
 
 if __name__ == "__main__":
-    run_on_all_ranks(lambda farm: _evaluate(sys.argv[1], farm))
+    place = Path(sys.argv[1])
+    run_on_all_ranks(lambda farm: write_survey_example(place, _SURVEYS[place.name], False, farm))

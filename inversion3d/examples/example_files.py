@@ -65,7 +65,7 @@ def write_example(folder: Path, name: str, overwrite: bool, farm: Farm) -> Path:
         raise InputError(f"no example is named {quoted(name)}; choose from {', '.join(_NAMES)}")
     try:
         if name in _SURVEYS:
-            return _write_survey_example(folder, _SURVEYS[name], overwrite, farm)
+            return write_survey_example(folder, _SURVEYS[name], overwrite, farm)
         return _write_recordings_example(folder, overwrite)
     except OSError as error:
         place = error.filename or folder
@@ -82,7 +82,8 @@ def _make_room(folder: Path, names: list[str], overwrite: bool) -> list[Path]:
     return paths
 
 
-def _write_survey_example(folder: Path, synthetic: Example, overwrite: bool, farm: Farm) -> Path:
+def write_survey_example(folder: Path, synthetic: Example, overwrite: bool, farm: Farm) -> Path:
+    """Compute a synthetic survey's data, write its files, and return its job file's path."""
     names = ["job.toml", "survey.csv", "seabed.xyz", "truth.json"]
     names += ["mt.csv"] if synthetic.has_mt else []
     job, table, soundings, truth, *_ = _make_room(folder, names, overwrite)

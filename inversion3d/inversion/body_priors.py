@@ -8,7 +8,7 @@ appears only if the data pull harder than noise would.
 The data see a body's edges blurred, and fit a mound as well as a plateau. So a body is also
 expected to be even: its strength is drawn to the mean of its own values nearby. Many data say
 little more about that than few do, because the errors of the meshes and of the background do not
-average out. So this part of the prior grows with the number of data, as χ² does.
+average out. So this part of the prior grows with the number of data, once they are fitted.
 
 None of this is convex, so each penalty here is a quadratic that holds near some given bodies.
 """
@@ -54,19 +54,12 @@ class BodyPriors:
 
     Its weight is the background's λ, but at most `stiffest`. Bodies that cost more than a lax
     background would pass into it, and stiffer ones would lose their resistance. With `layered`, a
-    body under the whole survey costs what one of a usual area does. `data_count` is the χ² that
-    noise alone would give.
+    body under the whole survey costs what one of a usual area does.
     """
 
     def __init__(
-        self,
-        unknowns: Resistors,
-        settings: RegularisationSettings,
-        stiffest: float,
-        layered: bool,
-        data_count: float = 0,
+        self, unknowns: Resistors, settings: RegularisationSettings, stiffest: float, layered: bool
     ) -> None:
-        self._data_count = data_count
         self._shape, self._settings, self._stiffest = unknowns.body_shape, settings, stiffest
         lattice, levels, length = unknowns.lattice, self._shape[0], unknowns.depth_seen / 2
         self.volume = lattice.volumes[:levels].ravel() / (ASPECT * length**3)
@@ -128,12 +121,14 @@ class BodyPriors:
             parts.append(slopes.T @ sparse.diags_array(mean @ cost / (size * steepness)) @ slopes)
         return sparse.csr_array(sum(parts))
 
-    def with_evenness(self, prior: BodyPrior, bodies: Array, weight: float) -> BodyPrior:
+    def with_evenness(
+        self, prior: BodyPrior, bodies: Array, weight: float, fitted: float = 0
+    ) -> BodyPrior:
         """Add the cost Σ V u (u − h)² / (h + floor)³ to a prior.
 
         u is a averaged over neighbouring levels, so that a body may dip, and h is the mean of u
         nearby, weighted by u itself. So the cost is 0 for any plateau, whatever its height.
-        With many data, the sideways slopes within a body cost more too.
+        It grows with the number of data that are `fitted`, and so does that of slopes in a body.
         """
         strength, volume = self._over_levels @ bodies, self._even_volume
         amount = self._blurred(volume * strength, _BLURS_EVEN).clip(1e-12)
@@ -143,7 +138,7 @@ class BodyPriors:
 
         height = mean_nearby(strength)
         weight = min(weight, self._stiffest) * self._settings.horizontal
-        evenness = _EVENNESS + _EVENNESS_A_DATUM * self._data_count
+        evenness = _EVENNESS + _EVENNESS_A_DATUM * fitted
         scale = weight * evenness * volume / (height + _FLOOR) ** 3
         # The factor u is held as it is, and some of its own slope is added to the linear part.
         stiffness, squares = scale * strength, (strength - height) ** 2
@@ -152,7 +147,7 @@ class BodyPriors:
         precision = self._over_levels.T @ sparse.diags_array(stiffness) @ self._over_levels
         sizes = self.sizes(bodies, blurs=1)
         within = (1 - _FLOOR / sizes) ** 2
-        sideways = weight * _SIDEWAYS_A_DATUM * self._data_count * volume * within
+        sideways = weight * _SIDEWAYS_A_DATUM * fitted * volume * within
         precision += self._against_slopes(bodies, sizes, [0 * sideways, sideways, sideways])
         return BodyPrior(
             sparse.csr_array(prior.precision + precision),

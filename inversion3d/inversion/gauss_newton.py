@@ -72,8 +72,7 @@ def fit_resistors(
             rock = Parameters(replace(earth, rock=restart.model), problem.constraints)
             unknowns = Resistors(rock, *layout)
     layered = problem.thin_layer is not None
-    body_weight, data_count = _BODY_WEIGHT * schedule.weight, misfit.loss.count(survey)
-    priors = Priors(unknowns, problem.regularisation, body_weight, layered, data_count)
+    priors = Priors(unknowns, problem.regularisation, _BODY_WEIGHT * schedule.weight, layered)
 
     field = misfit.fields(unknowns.cells(model), pose)  # one pass
     given, turned = beginning.first_states(problem, misfit, model, pose, field)

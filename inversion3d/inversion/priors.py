@@ -50,10 +50,9 @@ class Priors:
         settings: RegularisationSettings,
         body_weight: float = 1.0,
         layered: bool = False,
-        data_count: float = 0,
     ) -> None:
-        """The last three arguments go to `BodyPriors`."""
-        self.bodies = BodyPriors(unknowns, settings, body_weight, layered, data_count)
+        """`body_weight` and `layered` go to `BodyPriors`."""
+        self.bodies = BodyPriors(unknowns, settings, body_weight, layered)
         self.unknowns, self._settings = unknowns, settings
         length = unknowns.depth_seen / 2
         number = np.arange(unknowns.gaussian.stop)

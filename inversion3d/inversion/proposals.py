@@ -43,11 +43,13 @@ def propose(
     weight: float,
     variance: float,
     restraint: float,
+    fitted: float = 0,
 ) -> Proposal:
     """Solve the problem that is linearised at `model`, where χ² has this `gradient`.
 
     `variance` is that of the residuals' noise, in std², or more while they are far from noise.
-    `restraint` shortens the step, as in the method of Levenberg and Marquardt.
+    `restraint` shortens the step, as in the method of Levenberg and Marquardt. `fitted` is the
+    number of data by which the bodies are evened out more firmly.
     """
     unknowns = priors.unknowns
     gaussian, bodies = model[unknowns.gaussian], model[unknowns.bodies]
@@ -65,7 +67,7 @@ def propose(
         extra = _GENEROUS / 2**turn if turn == 0 or variance > _EARLY else 0
         costs = priors.bodies.near(bodies, weight, blurs, extra, seen)
         if turn >= _FIRST_EVEN and not extra:
-            costs = priors.bodies.with_evenness(costs, bodies, weight)
+            costs = priors.bodies.with_evenness(costs, bodies, weight, fitted)
         between, pull, constant = costs
         bodies = problem.bodies(variance * between, variance * pull, bodies)
     step, nodes = problem.step(bodies), np.flatnonzero(bodies)

@@ -11,7 +11,7 @@ from inversion3d.survey.survey import Survey
 
 _ROWS = 6000  # of a Jacobian, shared among the receivers,
 _ROWS_EACH = 30, 150  # of which each keeps between these numbers
-_MOST_ENTRIES = 4e8  # rows × nodes, beyond which the lattice is made coarser
+_MOST_ENTRIES = 5e8  # rows × nodes, beyond which the lattice is made coarser
 _MOST_COLUMNS = 2500  # The background's dense matrices grow as the square of this.
 _ACROSS_LINE = 4.0  # A single line tells so little of what is beside it that bodies are this wide.
 _COARSEST = 2.2  # A lattice that is coarser still would blur the bodies that the data resolve.

@@ -65,17 +65,29 @@ class Steering:
         self._noise = aim**2  # the variance of the residuals that no earth will explain
         self._variance, self._restraint = np.inf, _FIRST_RESTRAINT
         self._gains = [np.inf]  # in the objective, of each round
+        self._was_fitted = self._fit_was_lost = False
 
     @property
     def at_start(self) -> bool:
         """Whether the fit has yet to take its first round."""
         return len(self._gains) == 1
 
+    def fitted_count(self, chi2: float) -> float:
+        """Return the number of data by which bodies are evened out more firmly, at this χ².
+
+        That firmness only chooses among earths that fit. It would slow a fit that is on its way,
+        and it is given up for good if it loses one.
+        """
+        fits = chi2 <= self._count * (_FAR * self._aim) ** 2
+        self._fit_was_lost |= self._was_fitted and not fits
+        self._was_fitted |= fits
+        return self._count if fits and not self._fit_was_lost else 0.0
+
     def prospect(self, point: Evaluation, curvature: Curvature, gradient: Array) -> Prospect:
         """Solve the linearised problem at a point, where the Jacobian gives χ² this `gradient`."""
         excess = (point.chi2 - self._noise * self._count) / _PRIOR_WORTH
         self._variance = max(self._noise, min(self._variance / _COOLING, excess))
-        settings = self.weight, self._variance, self._restraint
+        settings = self.weight, self._variance, self._restraint, self.fitted_count(point.chi2)
         proposal = propose(curvature, self._priors, point.model, gradient, *settings)
 
         step, variance = proposal.step, proposal.variance

@@ -64,11 +64,11 @@ def body(unknowns, by_radius):
     return strength.ravel()
 
 
-def evenness(unknowns, bodies, data_count=0):
+def evenness(unknowns, bodies, fitted=0):
     """Return that part of the penalty, and its gradient."""
-    priors = BodyPriors(unknowns, RegularisationSettings(), 1, False, data_count)
+    priors = BodyPriors(unknowns, RegularisationSettings(), stiffest=1, layered=False)
     nothing = BodyPrior(sparse.csr_array((len(bodies),) * 2), 0 * bodies)
-    precision, linear, constant = priors.with_evenness(nothing, bodies, weight=1)
+    precision, linear, constant = priors.with_evenness(nothing, bodies, 1, fitted)
     return bodies @ (precision @ bodies + linear) + constant, 2 * precision @ bodies + linear
 
 

@@ -84,3 +84,9 @@ def test_the_weight_follows_the_data_by_degrees_and_rises_only_so_far():
     for _ in range(5):
         take_round(steered, prospect(100, weight=1e3), 11_000, 10_900)
     assert steered.weight == 2 * WEIGHT
+
+
+def test_bodies_are_evened_firmly_from_the_first_fit_until_it_is_lost():
+    steered = steering()
+    counts = [steered.fitted_count(COUNT * rms**2) for rms in (3, 1.1, 1.04, 0.98, 1.08, 1.0)]
+    assert counts == [0, 0, COUNT, COUNT, 0, 0]
