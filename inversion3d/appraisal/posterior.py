@@ -6,6 +6,7 @@ from scipy import linalg, sparse
 from inversion3d.arrays import Array
 from inversion3d.inversion.gauss_newton import Solution
 from inversion3d.inversion.linearised import Reduced, divided
+from inversion3d.parallel.blocks import blocks, on_cores, product
 
 _BLURS = 2  # of the bodies' sizes over the levels, so that each is free to lie higher or lower
 _FAINT = 0.05  # Nodes whose size is raised by less than this share are taken to hold no body.
@@ -63,13 +64,15 @@ class Posterior:
         by_gaussian, by_bodies = slopes[:, :count], slopes[:, count + self.nodes]
         # With many quantities of few unknowns each, it is quicker to invert the factors.
         inverse, own = _inverse(self.reduced.factor), _inverse(self._factor)
-        linked = -own @ self._shared.astype(np.float32) @ inverse
+        linked = product(product(-own, self._shared.astype(np.float32)), inverse)
         inverse, own, linked = (part.T.astype(np.float32, "C") for part in (inverse, own, linked))
-        variance = []
-        for rows in np.array_split(np.arange(slopes.shape[0]), 1 + slopes.shape[0] // 4000):
+
+        def squares(rows: slice) -> Array:
             first, second = by_gaussian[rows].astype(np.float32), by_bodies[rows].astype(np.float32)
             parts = first @ inverse, first @ linked + second @ own
-            variance.append(sum(np.einsum("ij,ij->i", part, part) for part in parts))
+            return np.sum([np.einsum("ij,ij->i", part, part) for part in parts], axis=0)
+
+        variance = on_cores(squares, blocks(slopes.shape[0], 1000))
         return np.sqrt(self.variance * np.concatenate(variance), dtype=float)
 
     def rise_without(self, body: Array, others: Array) -> float:

@@ -4,6 +4,7 @@ The test body is one level thick and about three columns wide. Its transverse re
 the background over half the depth seen. The background may change to hide it.
 """
 
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from inversion3d.appraisal.posterior import Posterior
 from inversion3d.arrays import Array, kernel
 from inversion3d.inversion.resistors import Resistors
+from inversion3d.parallel.blocks import on_cores, product
 
 TEST_THICKNESS = 0.5  # as a share of the depth seen
 _NOTICED = 2.0  # std, at which a difference in the data is noticed
@@ -63,21 +65,23 @@ def _separation(three: list[_Signature], first: Array, second: Array) -> Array:
     Only that part counts which no change of the body's strength or place would give.
     """
     gram = np.empty((*three[0].whole.shape[:2], 3, 3))
-    for j, k in zip(*np.triu_indices(3), strict=True):
-        gram[..., j, k] = gram[..., k, j] = three[j].times(three[k])
+    pairs = list(combinations_with_replacement(range(3), 2))
+    entries = on_cores(lambda pair: three[pair[0]].times(three[pair[1]]), pairs)
+    for (j, k), entry in zip(pairs, entries, strict=True):
+        gram[..., j, k] = gram[..., k, j] = entry
     first, second = first[..., None], second[..., None]
     rising, falling = np.array([-1, 1, 0]) / first, np.array([0, -1, 1]) / second
     bend, slope = 2 * (falling - rising) / (first + second), rising + falling
 
-    def product(one: Array, other: Array) -> Array:
+    def inner(one: Array, other: Array) -> Array:
         return (one[..., None, :] @ gram @ other[..., None])[..., 0]
 
     def without(vector: Array, known: Array) -> Array:
-        return vector - product(vector, known) / product(known, known).clip(_NOTHING) * known
+        return vector - inner(vector, known) / inner(known, known).clip(_NOTHING) * known
 
     here = np.array([0.0, 1, 0])
     bend = without(without(bend, here), without(slope, here))
-    return np.sqrt(8 * _NOTICED / np.sqrt(product(bend, bend)[..., 0].clip(_NOTHING)))
+    return np.sqrt(8 * _NOTICED / np.sqrt(inner(bend, bend)[..., 0].clip(_NOTHING)))
 
 
 def _sideways(signature: _Signature, axis: int, places: Array) -> Array:
@@ -105,7 +109,8 @@ def probe(unknowns: Resistors, posterior: Posterior) -> Probes:
     latest: list[_Signature] = []
     for level in range(shape[0]):
         whole = (test_bodies * np.float32(strengths[level])) @ rows[level]
-        here = _Signature(*(a.reshape(*shape[1:], -1) for a in (whole, reduced.explained(whole))))
+        hidden = product(whole, reduced.z.T)
+        here = _Signature(*(part.reshape(*shape[1:], -1) for part in (whole, hidden)))
         significance[level] = np.sqrt(here.times(here).clip(0))
         lateral[level] = np.maximum(_sideways(here, 0, north), _sideways(here, 1, east))
         latest = [*latest[-2:], here]

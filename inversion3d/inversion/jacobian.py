@@ -24,18 +24,20 @@ from inversion3d.inversion.thinning import Thinned, thin
 from inversion3d.modelling.farm import Farm
 from inversion3d.modelling.node_fields import FieldTask, NodeField
 from inversion3d.orientation.unknowns import Unknowns
+from inversion3d.parallel.blocks import on_cores
 from inversion3d.survey.grouping import repeats
 from inversion3d.survey.rotation import HEADING
 from inversion3d.survey.survey import Survey
 
 _POSE_STEP = 1e-5  # in degrees, seconds or gain, for the data's derivatives by a pose
+_GREATEST = np.iinfo(np.int16).max  # of an unknown's entries in the rows
 
 
 class Jacobian(NamedTuple):
     """What the data say about a model's unknowns. Checkpoints store it under these names."""
 
     # A change δ raises χ² by |G δ|², once the poses have followed it. G is rowsᵀ × scale.
-    rows: Array  # [unknown, row], in half precision
+    rows: Array  # [unknown, row], as integers of 16 bits
     scale: Array  # [unknown]
     receiver: Array  # the gather of each row
     mixing: Array  # [row, part]: what it takes of each part of that gather's thinned data
@@ -85,20 +87,23 @@ class _Solving:
 
 def _joined(parts: list[ReceiverPart], unknowns: int, receivers: int) -> Jacobian:
     """Put the gathers' parts together. Only the first, those of the receivers, have poses."""
-    counts = [len(part.rows) for part in parts]
+    counts = [len(part.mixing) for part in parts]
     scale = np.full(unknowns, 1e-30, np.float32)
     for part in parts:
-        scale[part.seen] = np.maximum(scale[part.seen], np.abs(part.rows).max(axis=0, initial=0))
-    rows = np.zeros((unknowns, sum(counts)), np.float16)
+        scale[part.seen] = np.maximum(scale[part.seen], part.greatest / _GREATEST)
+    rows = np.zeros((unknowns, sum(counts)), np.int16)
     mixing = np.zeros((sum(counts), max(part.mixing.shape[1] for part in parts)), np.float32)
     coupling = np.zeros((receivers, len(parts[0].coupling), unknowns), np.float32)
     receiver = np.repeat(np.arange(len(parts)), counts)
-    for k, part in enumerate(parts):
-        own = slice(*np.searchsorted(receiver, [k, k + 1]))
-        rows[part.seen, own] = (part.rows / scale[part.seen]).T
+
+    def place(k: int) -> None:
+        part, own = parts[k], slice(*np.searchsorted(receiver, [k, k + 1]))
+        rows[part.seen, own] = np.rint(part.rows / scale[part.seen, None]).astype(np.int16)
         mixing[own, : part.mixing.shape[1]] = part.mixing
         if k < receivers:
             coupling[k][:, part.seen] = part.coupling
+
+    on_cores(place, range(len(parts)))
     squares = np.sum([part.squares for part in parts], axis=0, dtype=float)
     variance = np.array([part.pose_variance for part in parts[:receivers]])
     return Jacobian(

@@ -9,15 +9,18 @@ Cholesky factor. Of the bodies' unknowns most are zero, so only a small system i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 
 from inversion3d.arrays import Array
+from inversion3d.parallel.blocks import blocks, on_cores, product, with_inner_products
 
 _ERROR = 0.03  # of G's entries, as a share of them
 _MOST_PIVOTS = 3
 _MOST_FREED = 250  # bodies' nodes in one pivot
+_NONE = np.empty((0, 0), np.float32)
 
 
 def lower_factor(matrix: Array) -> Array:
@@ -36,25 +39,50 @@ def divided(factor: Array, values: Array, transposed: bool = False) -> Array:
 
 class Curvature:
     """G, which is `rows` times each unknown's `scale`, in two parts [unknown, row]: that of the
-    first `count` unknowns, which are called the background's here, and that of the bodies'."""
+    first `count` unknowns, which are called the background's here, and that of the bodies'.
+
+    Of GᵀG, the `gram` of the background is formed at once. The entries of a body's node are formed
+    when it is first given a slot, and then serve every prior: `among` [slot, slot] and `across`
+    [slot, unknown of the background].
+    """
 
     def __init__(self, rows: Array, scale: Array, count: int) -> None:
-        whole = rows.astype(np.float32)
-        whole *= scale[:, None]
+        whole = np.empty(rows.shape, np.float32)
+
+        def fill(some: slice) -> Array:
+            np.multiply(rows[some], scale[some, None], out=whole[some], dtype=np.float32)
+            return np.einsum("ij,ij->i", whole[some], whole[some])
+
+        self.diagonal = np.concatenate(on_cores(fill, blocks(len(rows))), dtype=float)
         self.background, self.bodies = whole[:count], whole[count:]
-        self.gram = (self.background @ self.background.T).astype(float)
-        self.diagonal = np.einsum("ij,ij->i", whole, whole).astype(float)
+        self.gram = with_inner_products(_NONE, self.background)
+        self.among, self.across = _NONE, np.empty((0, count), np.float32)
+        self._slot, self._nodes = np.full(len(self.bodies), -1), np.empty(0, int)
+
+    def slots(self, nodes: Array) -> Array:
+        """Return the slots of these distinct nodes."""
+        if len(new := nodes[self._slot[nodes] < 0]):
+            old = len(self._nodes)
+            self._slot[new], self._nodes = old + np.arange(len(new)), np.r_[self._nodes, new]
+            rows = self.bodies[self._nodes]
+            self.among = with_inner_products(self.among, rows)
+            self.across = np.r_[self.across, product(rows[old:], self.background.T)]
+        return self._slot[nodes]
+
+    def of_bodies(self, change: Array) -> Array:
+        """Return Ga δa."""
+        moved = np.flatnonzero(change)
+        return change[moved].astype(np.float32) @ self.bodies[moved]
 
     def times(self, change: Array) -> Array:
         """Return G δ."""
         b, a = np.split(change.astype(np.float32), [len(self.gram)])
-        moved = np.flatnonzero(a)
-        return (b @ self.background + a[moved] @ self.bodies[moved]).astype(float)
+        return (b @ self.background + self.of_bodies(a)).astype(float)
 
     def gradient(self, residual: Array) -> Array:
         """Return 2 Gᵀ r, the gradient of χ² as G has it."""
         residual = 2 * residual.astype(np.float32)
-        return np.r_[self.background @ residual, self.bodies @ residual].astype(float)
+        return np.r_[self.background @ residual, product(self.bodies, residual)].astype(float)
 
     def rise(self, change: Array) -> float:
         """Return |G δ|²."""
@@ -80,20 +108,18 @@ class Reduced:
         matrix = curvature.gram + precision
         matrix[np.diag_indices(self.count)] += self.damping[: self.count]
         self.factor = lower_factor(matrix)
-        self._z = divided(self.factor.astype(np.float32), curvature.background)
+        self._single = self.factor.astype(np.float32)
         self._slot = np.full(len(curvature.bodies), -1)  # of each node among those kept
-        self._own = np.empty((0, self._z.shape[1]), np.float32)  # Gaᵀ
         self._shared = np.empty((0, self.count), np.float32)  # (Z Ga)ᵀ
-        self._kept = np.empty((0, 0), np.float32)
+        self._hidden = _NONE  # Gaᵀ ZᵀZ Ga
 
     def _slots(self, nodes: Array) -> Array:
         if len(new := nodes[self._slot[nodes] < 0]):
-            old = len(self._own)
-            self._slot[new] = old + np.arange(len(new))
-            own = self.curvature.bodies[new]
-            self._own, self._shared = np.r_[self._own, own], np.r_[self._shared, own @ self._z.T]
-            added = own @ self._own.T - self._shared[old:] @ self._shared.T
-            self._kept = np.block([[self._kept, added[:, :old].T], [added]])
+            self._slot[new] = len(self._shared) + np.arange(len(new))
+            slots = self.curvature.slots(new)
+            added = divided(self._single, self.curvature.across[slots].T).T
+            self._shared = np.r_[self._shared, added]
+            self._hidden = with_inner_products(self._hidden, self._shared)
         return self._slot[nodes]
 
     def shared(self, nodes: Array) -> Array:
@@ -103,32 +129,44 @@ class Reduced:
 
     def bodies_factor(self, nodes: Array, precision: sparse.csr_array) -> Array:
         """Return the Cholesky factor of S + Da + precision, on these nodes alone."""
-        slots = self._slots(nodes)
-        matrix = self._kept.take(slots, axis=0).take(slots, axis=1)
+        kept, slots = self._slots(nodes), self.curvature.slots(nodes)
+        matrix = np.empty((len(nodes), len(nodes)), np.float32)
+
+        def fill(some: slice) -> None:
+            matrix[some] = self.curvature.among[slots[some]].take(slots, axis=1)
+            matrix[some] -= self._hidden[kept[some]].take(kept, axis=1)
+
+        on_cores(fill, blocks(len(nodes)))
         prior = precision[nodes][:, nodes].tocoo()
         matrix[prior.row, prior.col] += prior.data
         matrix[np.diag_indices(len(nodes))] += self.damping[self.count + nodes]
         return lower_factor(matrix)
 
+    def _z_times(self, data: Array) -> Array:
+        return divided(self.factor, self.curvature.background @ data)
+
+    def _z_transposed_times(self, whitened: Array) -> Array:
+        change = divided(self.factor, whitened, transposed=True)
+        return change.astype(np.float32) @ self.curvature.background
+
     def absorbed(self, change: Array) -> Array:
         """Return Z Ga δa."""
-        moved = np.flatnonzero(change)
-        return self._z @ (change[moved].astype(np.float32) @ self.curvature.bodies[moved])
+        return self._z_times(self.curvature.of_bodies(change))
 
     def pulled(self, whitened: Array) -> Array:
         """Return Gaᵀ Zᵀ times a vector, for all of the bodies' nodes."""
-        return self.curvature.bodies @ (whitened.astype(np.float32) @ self._z)
+        return product(self.curvature.bodies, self._z_transposed_times(whitened))
 
     def times(self, change: Array) -> Array:
         """Return (S + Da) δa, for all of the bodies' nodes."""
-        moved = np.flatnonzero(change)
-        data = change[moved].astype(np.float32) @ self.curvature.bodies[moved]
-        left = data - self.explained(data) @ self._z
-        return self.curvature.bodies @ left + self.damping[self.count :] * change
+        data = self.curvature.of_bodies(change)
+        left = data - self._z_transposed_times(self._z_times(data))
+        return product(self.curvature.bodies, left) + self.damping[self.count :] * change
 
-    def explained(self, data: Array) -> Array:
-        """Return Z times changes [change, row of G], whose square the background takes off χ²."""
-        return data @ self._z.T
+    @cached_property
+    def z(self) -> Array:
+        """Z itself. Of a change in the data, the background takes |Z change|² off χ²."""
+        return divided(self._single, self.curvature.background)
 
 
 @dataclass(eq=False)

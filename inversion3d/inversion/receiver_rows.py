@@ -3,6 +3,7 @@
 What the receiver's pose could explain is taken out, and only the leading combinations are kept.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,7 +38,8 @@ class ReceiverPart(NamedTuple):
     """One receiver's part of a Jacobian, by only the unknowns that it has `seen`."""
 
     seen: Array
-    rows: Array  # [row, unknown]
+    rows: Array  # [unknown, row]
+    greatest: Array  # of each unknown's entries, in size
     mixing: Array
     coupling: Array
     pose_variance: Array
@@ -68,21 +70,23 @@ class Multiplying:
         block: Array = np.zeros((len(own), 2, len(seen)), np.float32)
         squares = np.zeros(factors.scale.size, np.float32)
         for k, batch in enumerate(batches):
-            by_node = self._by_node(factors, areas[k], own[batch])
-            by_node[self.phaseless[own[batch]], 1] = 0
-            by_node = by_node.reshape(len(batch), 2, -1)
-            squares[nodes[k]] += np.einsum("dpn,dpn->n", by_node, by_node)
-            matrix = to_unknowns[k]
-            _times_sparse(by_node, matrix.indptr, slot[matrix.indices], matrix.data, batch, block)
+            matrix, own_squares = to_unknowns[k], np.zeros(len(nodes[k]), np.float32)
+            by_seen = matrix.indptr, slot[matrix.indices], matrix.data
+            for some, by_node in self._by_node(factors, areas[k], own, batch):
+                own_squares += np.einsum("dpn,dpn->n", by_node, by_node)
+                _times_sparse(by_node, *by_seen, some, block)
+            squares[nodes[k]] += own_squares
         block[adjusted.row, 0, slot[adjusted.col]] = adjusted.data.real
         block[adjusted.row, 1, slot[adjusted.col]] = adjusted.data.imag
         block[self.phaseless[own], 1] = 0
         block = block.reshape(2 * len(own), len(seen))
-        left, following, variance = _without_pose(
+        posed, following, variance = _with_pose(
             _parts(factors.pose_slopes[own]), factors.precision[gather]
         )
-        mixing = _leading(left, _sketch(block, factors.usual[seen]), self.most_rows)
-        return ReceiverPart(seen, mixing @ block, mixing, following @ block, variance, squares)
+        mixing = _leading(posed, _sketch(block, factors.usual[seen]), self.most_rows)
+        rows = block.T @ mixing.T
+        greatest = np.abs(rows).max(axis=1, initial=0)
+        return ReceiverPart(seen, rows, greatest, mixing, following @ block, variance, squares)
 
     def _batches(self, own: Array) -> list[Array]:
         """Group some data by their sensors' field. Groups too small to fill LANES are pooled."""
@@ -91,23 +95,55 @@ class Multiplying:
         field = np.unique(self.receiver_task[own], return_inverse=True)[1]
         return groups(np.where(np.bincount(field)[field] < LANES, -1, field))
 
-    def _by_node(self, factors: Factors, area: _Area, rows: Array) -> Array:
-        """Return the slopes [datum, (real, imaginary), (ln ρh, ln ρv), level, row, column] of some
-        data, on the nodes of an area that holds the fields of their sensors."""
-        slopes = np.zeros((len(rows), 2, *factors.scale[..., *area].shape), np.float32)
-        for alike in groups(self.receiver_task[rows]):
-            sensors = factors.fields[self.receiver_task[rows[alike[0]]]]
-            scaled = sensors.values * factors.scale[[0, 0, 1], :, sensors.rows, sensors.columns]
-            for members in (alike[some] for some in groups(self.source_task[rows[alike]])):
-                source = factors.fields[self.source_task[rows[members[0]]]]
-                in_sensors, in_source, (north, east) = _shared_nodes(sensors[:2], source[:2], area)
-                products = scaled[:, None, ..., *in_sensors] * source.values[..., *in_source]
-                products[:, :, 1] += products[:, :, 0]
-                strengths = factors.strengths[rows[members], : len(scaled), : len(source.values)]
-                values = np.tensordot(strengths, products[:, :, 1:], 2)
-                slopes[members, 0, :, :, north, east] = values.real
-                slopes[members, 1, :, :, north, east] = values.imag
-        return slopes
+    def _by_node(
+        self, factors: Factors, area: _Area, own: Array, batch: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield a batch of `own` data in pieces of LANES, which stay in cache, with their slopes.
+
+        Those are [datum, (real, imaginary), (ln ρh, ln ρv) × node], on the nodes of an area that
+        holds the fields of their sensors.
+        """
+        scaled = {}
+        for number in np.unique(self.receiver_task[own[batch]]):
+            field = factors.fields[number]
+            values = field.values * factors.scale[[0, 0, 1], :, field.rows, field.columns]
+            scaled[number] = field._replace(values=values)
+        slopes = np.empty((LANES, 2, *factors.scale[..., *area].shape), np.float32)
+        for some in np.split(batch, range(LANES, len(batch), LANES)):
+            slopes.fill(0)
+            for row, total in zip(own[some], slopes, strict=False):
+                sensors = scaled[self.receiver_task[row]]
+                source = factors.fields[self.source_task[row]]
+                shared = _shared_nodes(sensors[:2], source[:2], area)
+                _add_products(factors.strengths[row], sensors.values, source.values, *shared, total)
+                if self.phaseless[row]:
+                    total[1] = 0
+            yield some, slopes[: len(some)].reshape(len(some), 2, -1)
+
+
+@kernel
+def _add_products(
+    strengths: Array, sensors: Array, source: Array, corners: Array, sides: Array, total: Array
+) -> None:
+    """Add Σ strength × sensor's field × source's field to one datum's slopes.
+
+    The fields are [dipole, (Ex, Ey, Jz), level, row, column], and `total` is [(real, imaginary),
+    (ln ρh, ln ρv), level, row, column]. `_shared_nodes` gives the `corners` and the `sides`.
+    """
+    # Unsigned indices cannot count from the end, which lets the compiler vectorise the last loop.
+    (j0, i0), (j1, i1), (j2, i2) = corners.astype(np.uint64)
+    for one, other in np.ndindex(len(sensors), len(source)):
+        strength = strengths[one, other]
+        if strength == 0:
+            continue
+        for component, level in np.ndindex(sensors.shape[1:3]):
+            first, second = sensors[one, component, level], source[other, component, level]
+            real, imaginary = total[0, component // 2, level], total[1, component // 2, level]
+            for j in range(np.uint64(sides[0])):
+                for i in range(np.uint64(sides[1])):
+                    slope = strength * first[j0 + j, i0 + i] * second[j1 + j, i1 + i]
+                    real[j2 + j, i2 + i] += slope.real
+                    imaginary[j2 + j, i2 + i] += slope.imag
 
 
 @kernel
@@ -116,26 +152,20 @@ def _times_sparse(
 ) -> None:
     """Set block[places] ← by_node [datum, (real, imaginary), node] @ a CSR matrix [node, column].
 
-    It takes LANES data at a time, which keeps their sums in cache.
+    There are at most LANES data.
     """
     width = 2 * LANES
-    slopes, sums = np.zeros(width, np.float32), np.empty(width * block.shape[2], np.float32)
-    for first in range(0, len(by_node), LANES):
-        count = min(LANES, len(by_node) - first)
-        sums[:] = 0
-        for node in range(by_node.shape[2]):
-            for k in range(count):
-                slopes[k], slopes[LANES + k] = (
-                    by_node[first + k, 0, node],
-                    by_node[first + k, 1, node],
-                )
-            lanes = load(slopes, 0, LANES)
-            for entry in range(starts[node], starts[node + 1]):
-                at = width * columns[entry]
-                store(sums, at, LANES, load(sums, at, LANES) + lanes * weights[entry])
-        for k in range(count):
-            for part in range(2):
-                block[places[first + k], part] = sums[part * LANES + k :: width]
+    slopes, sums = np.zeros(width, np.float32), np.zeros(width * block.shape[2], np.float32)
+    for node in range(by_node.shape[2]):
+        for k in range(len(places)):
+            slopes[k], slopes[LANES + k] = by_node[k, 0, node], by_node[k, 1, node]
+        lanes = load(slopes, 0, LANES)
+        for entry in range(starts[node], starts[node + 1]):
+            at = width * columns[entry]
+            store(sums, at, LANES, load(sums, at, LANES) + lanes * weights[entry])
+    for k, place in enumerate(places):
+        for part in range(2):
+            block[place, part] = sums[part * LANES + k :: width]
 
 
 def _enclosing(fields: list[NodeField], numbers: Array) -> _Area:
@@ -147,14 +177,13 @@ def _enclosing(fields: list[NodeField], numbers: Array) -> _Area:
     return rows, columns
 
 
-def _shared_nodes(*areas: _Area) -> list[tuple[slice, ...]]:
-    """Return the rows and columns that these areas share, as indices into each."""
-    parts = []
-    for sides in zip(*areas, strict=True):
-        start = max(side.start for side in sides)
-        stop = max(start, min(side.stop for side in sides))
-        parts.append([slice(start - side.start, stop - side.start) for side in sides])
-    return list(zip(*parts, strict=True))
+def _shared_nodes(*areas: _Area) -> tuple[Array, Array]:
+    """Return the first (row, column) that these areas share, as an index into each of them, and
+    the numbers of rows and of columns that they share."""
+    starts = np.array([[side.start for side in area] for area in areas])
+    stops = np.array([[side.stop for side in area] for area in areas])
+    first = starts.max(axis=0)
+    return first - starts, np.maximum(stops.min(axis=0) - first, 0)
 
 
 def _parts(values: Array) -> Array:
@@ -162,17 +191,18 @@ def _parts(values: Array) -> Array:
     return np.stack([values.real, values.imag], axis=1).reshape(-1, values.shape[1])
 
 
-def _without_pose(by_pose: Array, precision: Array) -> tuple[Array, Array, Array]:
+def _with_pose(by_pose: Array, precision: Array) -> tuple[Array, Array, Array]:
     """Return two matrices that act on a change in one receiver's data, and its pose's variance.
 
-    The first leaves what still counts in χ² once the pose has followed, and the second gives the
-    pose's change. `by_pose` is [part, pose], and `precision` is that of the pose's prior.
+    With the first, which is P [part, pose], I − PPᵀ leaves what still counts in χ² once the pose
+    has followed. The second gives the pose's change. `by_pose` is [part, pose], and `precision` is
+    that of the pose's prior.
     """
     covariance = np.linalg.inv(by_pose.T @ by_pose + np.diag(precision))
     vectors, sizes, _ = np.linalg.svd(by_pose / np.sqrt(precision), full_matrices=False)
-    left = np.eye(len(by_pose)) - vectors * (1 - (1 + sizes**2) ** -0.5) @ vectors.T
+    posed = vectors * np.sqrt(1 - (1 + sizes**2) ** -0.5)
     following = -covariance @ by_pose.T
-    return left.astype(np.float32), following.astype(np.float32), covariance.diagonal()
+    return posed.astype(np.float32), following.astype(np.float32), covariance.diagonal()
 
 
 def _sketch(block: Array, usual: Array) -> Array:
@@ -188,10 +218,14 @@ def _sketch(block: Array, usual: Array) -> Array:
     return sketch
 
 
-def _leading(left: Array, block: Array, most: int) -> Array:
-    """Return the combinations [row, part] of `block`'s rows that hold most of left @ block."""
-    counted = left @ block
+def _leading(posed: Array, block: Array, most: int) -> Array:
+    """Return the combinations [row, part] of `block`'s rows that hold most of (I − PPᵀ) block."""
+
+    def without_pose(columns: Array) -> Array:
+        return columns - posed @ (posed.T @ columns)
+
+    counted = without_pose(block)
     values, vectors = linalg.eigh(counted @ counted.T, driver="evd", check_finite=False)
     kept = values > max(_NEGLIGIBLE, 1e-7 * values.max(initial=0))  # Less would be rounding.
     kept[:-most], kept[-1:] = False, True
-    return vectors[:, kept].T @ left
+    return without_pose(vectors[:, kept]).T
