@@ -41,12 +41,28 @@ def damaged(path: Path) -> InputError:
     )
 
 
-def _record(arrays: Mapping[str, Any]) -> bytes:
-    """Encode arrays as one record, with its frame."""
-    buffer = io.BytesIO()
-    np.savez(buffer, **arrays)
-    content = buffer.getbuffer()
-    return _FRAME.pack(len(content), zlib.crc32(content)) + content
+class _Summing(io.RawIOBase):
+    """Passes on to a file whatever is written to it, and keeps the length and CRC-32 of that."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self.length, self.crc = file, 0, 0
+
+    def write(self, content: Any) -> int:
+        self.length, self.crc = self.length + len(content), zlib.crc32(content, self.crc)
+        return self._file.write(content)
+
+
+def _write_record(file: BinaryIO, arrays: Mapping[str, Any]) -> int:
+    """Write arrays as one record, and return where it ends.
+
+    A Jacobian is too large to be copied first. So the frame is empty until the content is written.
+    """
+    start, content = file.tell(), _Summing(file)
+    file.write(_FRAME.pack(0, 0))
+    np.savez(content, **arrays)
+    file.seek(start)
+    file.write(_FRAME.pack(content.length, content.crc))
+    return start + _FRAME.size + content.length
 
 
 def _next_record(file: BinaryIO) -> bytes | None:
@@ -89,8 +105,9 @@ class Checkpoint:
     @classmethod
     def create(cls, path: Path, about: dict[str, Any], base: Mapping[str, Array]) -> "Checkpoint":
         """Start a checkpoint with no numbered records, in the place of any that is there."""
-        with replacing(path) as partial:
-            partial.write_bytes(_FORMAT + _record({"about": json.dumps(about), **base}))
+        with replacing(path) as partial, partial.open("wb") as file:
+            file.write(_FORMAT)
+            _write_record(file, {"about": json.dumps(about), **base})
         return cls(path)
 
     def __len__(self) -> int:
@@ -108,16 +125,15 @@ class Checkpoint:
     def write(self, number: int, arrays: Mapping[str, Any]) -> None:
         """Write a record, and drop all later ones. It is on the disk when this returns."""
         del self._bounds[number + 2 :]
-        record = _record(arrays)
         try:
             with self.path.open("r+b") as file:
                 file.truncate(file.seek(self._bounds[-1]))
-                file.write(record)
+                end = _write_record(file, arrays)
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
             raise unwritable(self.path, error) from None
-        self._bounds.append(self._bounds[-1] + len(record))
+        self._bounds.append(end)
 
 
 @dataclass(frozen=True)
