@@ -107,14 +107,17 @@ class BodyPriors:
         sizes = sizes + extra
         downwards = weight * self._extent * _DOWNWARDS * settings.vertical * self.volume
         sideways = weight * _SIDEWAYS * settings.horizontal * self.volume
-        slopes = self._against_slopes(bodies, sizes, [downwards, sideways, sideways])
+        slopes = self._against_slopes(bodies, sizes, {0: downwards, 1: sideways, 2: sideways})
         amount = weight * self._extent * _AMOUNT * self.volume / sizes
         return BodyPrior(slopes, amount + against_noise)
 
-    def _against_slopes(self, bodies: Array, sizes: Array, costs: list[Array]) -> sparse.csr_array:
+    def _against_slopes(
+        self, bodies: Array, sizes: Array, costs: dict[int, Array]
+    ) -> sparse.csr_array:
         """Return Q for a's slopes over s, which have these costs [axis][node] if they are steep."""
         parts = []
-        for cost, slopes in zip(costs, self._slopes, strict=True):
+        for axis, cost in costs.items():
+            slopes = self._slopes[axis]
             mean = (slopes != 0) / 2
             size = mean @ sizes
             steepness = np.hypot(_GENTLE * size, slopes @ bodies)
@@ -145,10 +148,11 @@ class BodyPriors:
         edges = _EDGES * scale * (squares - mean_nearby(squares)) * (strength > 0)
         edges = edges.clip(-stiffness * height)  # or a faint node could grow without bound
         precision = self._over_levels.T @ sparse.diags_array(stiffness) @ self._over_levels
-        sizes = self.sizes(bodies, blurs=1)
-        within = (1 - _FLOOR / sizes) ** 2
-        sideways = weight * _SIDEWAYS_A_DATUM * fitted * volume * within
-        precision += self._against_slopes(bodies, sizes, [0 * sideways, sideways, sideways])
+        if fitted:
+            sizes = self.sizes(bodies, blurs=1)
+            within = (1 - _FLOOR / sizes) ** 2
+            sideways = weight * _SIDEWAYS_A_DATUM * fitted * volume * within
+            precision += self._against_slopes(bodies, sizes, {1: sideways, 2: sideways})
         return BodyPrior(
             sparse.csr_array(prior.precision + precision),
             prior.linear + (edges - 2 * stiffness * height) @ self._over_levels,

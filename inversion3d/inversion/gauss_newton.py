@@ -119,7 +119,7 @@ class _Course:
         settles: bool,
         confirms: bool = True,
     ) -> None:
-        self._stage, self._priors, self._nodes, self._settles = stage, priors, nodes, settles
+        self._stage, self._priors, self._nodes = stage, priors, nodes
         self._objective, self._misfit = stage.objective, stage.objective.misfit
         noise_alone = self._misfit.loss.count(self._misfit.survey)
         self.steering = Steering(priors, weight, noise_alone, stage.target, stage.aim, settles)
@@ -186,11 +186,10 @@ class _Course:
         history.sensitivity = self._sensitivity()
         while True:
             last = history.count - recorded >= stage.limit
-            reached = self._rms <= stage.aim and not self._settles
+            reached = self.steering.has_reached(self._rms)
             if last or reached or (not self._corrected and self._rms < CLOSING_IN * stage.target):
                 self._confirm()
-            near_enough = min(_NEARLY * stage.aim, stage.target) if self._confirmed else stage.aim
-            reached = self._rms <= near_enough and not self._settles
+            reached = self.steering.has_reached(self._rms, _NEARLY if self._confirmed else 1)
             prospect = None if last or reached else self._worthwhile()
             if not recorded:
                 self.record(history)
@@ -285,7 +284,7 @@ class _Course:
             """End a round. Where the Jacobian misleads, steps by the exact gradient go on."""
             if not near or next(steps) >= _EXACT_STEPS:
                 return True
-            if not self._settles and self._misfit.rms(point.field, point.pose) <= self._stage.aim:
+            if steering.has_reached(self._misfit.rms(point.field, point.pose)):
                 return True
             return steering.has_delivered(prospect, start.value(variance) - point.value(variance))
 

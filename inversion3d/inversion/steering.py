@@ -63,7 +63,7 @@ class Steering:
         self._target, self._aim = target, aim
         self.weight, self._stiffest = weight, _STIFFEST * weight
         self._noise = aim**2  # the variance of the residuals that no earth will explain
-        self._variance, self._restraint = np.inf, _FIRST_RESTRAINT
+        self._most_variance, self._restraint = np.inf, _FIRST_RESTRAINT
         self._gains = [np.inf]  # in the objective, of each round
         self._was_fitted = self._fit_was_lost = False
 
@@ -71,6 +71,10 @@ class Steering:
     def at_start(self) -> bool:
         """Whether the fit has yet to take its first round."""
         return len(self._gains) == 1
+
+    def has_reached(self, rms: float, leeway: float = 1.0) -> bool:
+        """Say whether the fit may end at this rms. An aim under the target has some `leeway`."""
+        return not self._settles and rms <= max(self._aim, min(leeway * self._aim, self._target))
 
     def fitted_count(self, chi2: float) -> float:
         """Return the number of data by which bodies are evened out more firmly, at this χ².
@@ -86,11 +90,11 @@ class Steering:
     def prospect(self, point: Evaluation, curvature: Curvature, gradient: Array) -> Prospect:
         """Solve the linearised problem at a point, where the Jacobian gives χ² this `gradient`."""
         excess = (point.chi2 - self._noise * self._count) / _PRIOR_WORTH
-        self._variance = max(self._noise, min(self._variance / _COOLING, excess))
-        settings = self.weight, self._variance, self._restraint, self.fitted_count(point.chi2)
+        variance = max(self._noise, min(self._most_variance, excess))
+        settings = self.weight, variance, self._restraint, self.fitted_count(point.chi2)
         proposal = propose(curvature, self._priors, point.model, gradient, *settings)
 
-        step, variance = proposal.step, proposal.variance
+        step = proposal.step
         cost, pull = proposal.prior(point.model)
         fall = -float(gradient @ step + curvature.rise(step))
         gain = fall + variance * (cost - proposal.prior(point.model + step)[0])
@@ -137,9 +141,10 @@ class Steering:
         self._gains.append(np.inf)
 
     def learn(self, prospect: Prospect, start: Evaluation, end: Evaluation) -> None:
-        """Adapt the restraint, the noise and the weight to what a round did."""
+        """Adapt the divisor of χ², the restraint, the noise and the weight to what a round did."""
         proposal, before, after = prospect.proposal, start.chi2, end.chi2
         self._gains.append(start.value(proposal.variance) - end.value(proposal.variance))
+        self._most_variance = proposal.variance / _COOLING
         promised = max(prospect.share, 0.5) * prospect.fall
         self._restraint *= _restraint_change((before - after) / max(promised, 1))
         # Once the fit slows down, what even the linearised problem leaves of it is noise.
