@@ -12,14 +12,19 @@ _RELEASE = "27468a0"
 
 
 def release(folder: Path) -> Path:
-    """Unpack the release into a folder, compile its kernels, and return the path to import from."""
+    """Unpack the release into a folder, and return the path to import it from.
+
+    A small job compiles the kernels of both programs, so that no timed run has to.
+    """
     code = folder / _RELEASE
     if not code.exists():
         archive = subprocess.check_output(["git", "archive", _RELEASE, "inversion3d"], cwd=TODAY)
         code.mkdir(parents=True)
         subprocess.run(["tar", "-x", "-C", code], input=archive, check=True)
         run_with(code, "example", "small", "small")
-        run_with(code, "invert", "small/job.toml", "--set=inversion.max_iterations=1")
+        for program in code, TODAY:
+            job = code / "small/job.toml"
+            run_with(program, "invert", job, "--overwrite", "--set=inversion.max_iterations=1")
     return code
 
 

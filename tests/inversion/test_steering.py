@@ -86,6 +86,16 @@ def test_the_weight_follows_the_data_by_degrees_and_rises_only_so_far():
     assert steered.weight == 2 * WEIGHT
 
 
+def test_only_an_aim_under_the_target_has_leeway_and_never_past_the_target():
+    assert steering().has_reached(1.0) and not steering().has_reached(1.01, leeway=1.04)
+    assert not steering(settles=True).has_reached(0.5)
+    for aim, most in (0.8, 0.832), (0.98, 1.0):
+        steered = Steering(PRIORS, WEIGHT, COUNT, target=1.0, aim=aim, settles=False)
+        assert not steered.has_reached(aim + 0.001)
+        assert steered.has_reached(most - 0.001, leeway=1.04)
+        assert not steered.has_reached(most + 0.001, leeway=1.04)
+
+
 def test_bodies_are_evened_firmly_from_the_first_fit_until_it_is_lost():
     steered = steering()
     counts = [steered.fitted_count(COUNT * rms**2) for rms in (3, 1.1, 1.04, 0.98, 1.08, 1.0)]
