@@ -21,7 +21,7 @@ from benchmarks.earths.drawing import beside_truth
 from benchmarks.earths.generator import Truth, draw
 from benchmarks.earths.scoring import score
 from benchmarks.measure import row, timed
-from inversion3d.parallel.machine import thread_allowance
+from inversion3d.cores import thread_allowance
 
 SEEDS = {"tuning": [*range(10), *range(200, 300)], "reporting": range(300, 325)}
 

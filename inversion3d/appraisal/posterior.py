@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from inversion3d.arrays import Array
+from inversion3d.cores import blocks, on_cores, product
 from inversion3d.inversion.gauss_newton import Solution
 from inversion3d.inversion.linearised import Reduced, divided
-from inversion3d.parallel.blocks import blocks, on_cores, product
 
 _BLURS = 2  # of the bodies' sizes over the levels, so that each is free to lie higher or lower
 _FAINT = 0.05  # Nodes whose size is raised by less than this share are taken to hold no body.

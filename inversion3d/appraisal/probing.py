@@ -11,8 +11,8 @@ import numpy as np
 
 from inversion3d.appraisal.posterior import Posterior
 from inversion3d.arrays import Array, kernel
+from inversion3d.cores import on_cores, product
 from inversion3d.inversion.resistors import Resistors
-from inversion3d.parallel.blocks import on_cores, product
 
 TEST_THICKNESS = 0.5  # as a share of the depth seen
 _NOTICED = 2.0  # std, at which a difference in the data is noticed

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from inversion3d.arrays import Array
+from inversion3d.cores import on_cores
 from inversion3d.earth.lattice import Lattice
 from inversion3d.earth.model import Earth, ResistivityModel
 from inversion3d.inversion.field_pairs import FieldPairs
@@ -24,7 +25,6 @@ from inversion3d.inversion.thinning import Thinned, thin
 from inversion3d.modelling.farm import Farm
 from inversion3d.modelling.node_fields import FieldTask, NodeField
 from inversion3d.orientation.unknowns import Unknowns
-from inversion3d.parallel.blocks import on_cores
 from inversion3d.survey.grouping import repeats
 from inversion3d.survey.rotation import HEADING
 from inversion3d.survey.survey import Survey

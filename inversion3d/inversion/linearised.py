@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from inversion3d.arrays import Array
-from inversion3d.parallel.blocks import blocks, on_cores, product, with_inner_products
+from inversion3d.cores import blocks, on_cores, product, with_inner_products
 
 _ERROR = 0.03  # of G's entries, as a share of them
 _MOST_PIVOTS = 3

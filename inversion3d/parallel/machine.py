@@ -1,19 +1,10 @@
-"""The cores and memory that this process may use."""
+"""The memory that this process may use."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
-
-
-def thread_allowance() -> int:
-    """Return the number of this process's cores, unless OMP_NUM_THREADS asks for fewer."""
-    bound = hasattr(os, "sched_getaffinity")
-    available = len(os.sched_getaffinity(0)) if bound else os.cpu_count() or 1
-    with suppress(KeyError, ValueError):
-        available = min(available, int(os.environ["OMP_NUM_THREADS"]))
-    return max(1, available)
 
 
 def memory() -> int:

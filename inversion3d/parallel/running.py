@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from inversion3d import stopping
 from inversion3d.arrays import Array
+from inversion3d.cores import thread_allowance
 from inversion3d.modelling.farm import Farm
 from inversion3d.parallel import launch, machine
 from inversion3d.parallel.ranks import Ranks, Work, with_progress
@@ -25,7 +26,7 @@ class Threads:
     ranks = team_size = 1
 
     def __init__(self, count: int | None = None) -> None:
-        self._most = self.workers = self.workers_on_node = count or machine.thread_allowance()
+        self._most = self.workers = self.workers_on_node = count or thread_allowance()
         self.memory = machine.memory()
         self._sum = ExactSum()
 

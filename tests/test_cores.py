@@ -5,8 +5,7 @@ import threading
 import numpy as np
 import pytest
 
-from inversion3d.parallel import machine
-from inversion3d.parallel.blocks import blocks, on_cores, product, with_inner_products
+from inversion3d.cores import blocks, on_cores, product, with_inner_products
 
 
 def vectors(count, length=70):
@@ -37,14 +36,14 @@ def test_inner_products_are_completed_from_those_that_are_known(known):
 def test_results_are_the_same_to_the_bit_on_any_number_of_cores(monkeypatch):
     rows, results = vectors(1500, 900), []
     for cores in 1, 2, 7:
-        monkeypatch.setattr(machine, "thread_allowance", lambda cores=cores: cores)
+        monkeypatch.setattr("inversion3d.cores.thread_allowance", lambda cores=cores: cores)
         results.append([product(rows, rows[:40].T), with_inner_products(np.empty((0, 0)), rows)])
     for other in results[1:]:
         assert all(map(np.array_equal, results[0], other))
 
 
 def test_work_runs_at_once_and_its_results_keep_their_order(monkeypatch):
-    monkeypatch.setattr(machine, "thread_allowance", lambda: 2)
+    monkeypatch.setattr("inversion3d.cores.thread_allowance", lambda: 2)
     meeting = threading.Barrier(2, timeout=30)
 
     def doubled(item):

@@ -4,14 +4,15 @@ BLAS's own threads would make sums depend on the number of cores. Here the block
 any machine, and one thread computes each, so the result is the same too.
 """
 
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.parallel import machine
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,10 +21,19 @@ _ROWS = 384  # of a block. With fewer, BLAS would multiply it more slowly.
 _MOST_THREADS = 16
 
 
+def thread_allowance() -> int:
+    """Return the number of this process's cores, unless OMP_NUM_THREADS asks for fewer."""
+    bound = hasattr(os, "sched_getaffinity")
+    available = len(os.sched_getaffinity(0)) if bound else os.cpu_count() or 1
+    with suppress(KeyError, ValueError):
+        available = min(available, int(os.environ["OMP_NUM_THREADS"]))
+    return max(1, available)
+
+
 def on_cores(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return `work` of each item, in their order. The work should release the GIL."""
     items = list(items)
-    threads = min(len(items), _MOST_THREADS, machine.thread_allowance())
+    threads = min(len(items), _MOST_THREADS, thread_allowance())
     if threads <= 1:
         return list(map(work, items))
     with ThreadPoolExecutor(threads) as pool:
