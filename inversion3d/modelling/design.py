@@ -267,11 +267,7 @@ class MeshDesign:
             area = np.outer(y[0, cells[1]], x[0, cells[2]]).ravel()
             logs = np.log([rock.rho_h[cells], rock.rho_v[cells]])
             steps = np.abs(np.diff(logs, axis=1)).max(axis=0).reshape(-1, len(area))
-            # At each depth, take the greatest step that enough of the area reaches. The stairs
-            # of a dipping boundary each cover too little to count.
-            ranked, each = steps.argsort(), range(len(steps))
-            enough = (area[ranked].cumsum(axis=1) < 1 - _INTERFACE_AREA).sum(axis=1)
-            steps = steps[each, ranked[each, enough]]
+            steps = _widespread(steps, area, _SHARP if self.rock_will_change else 0)
         shallowest = 0 if earth.sea_in_grid else earth.seabed.depth_range(core)[0]
         keep = (depths > shallowest) & ((steps > 0) | self.rock_will_change)
         depths = np.r_[depths[keep], earth.water.tops[1:]]
@@ -288,6 +284,19 @@ class MeshDesign:
         last = np.searchsorted(z, -top) + VERTICAL_POINTS
         last = max(last, np.searchsorted(z, -share * shallowest) + 1)
         return range(max(int(first), 0), min(last, np.searchsorted(z, 0.0)) + 1)
+
+
+def _widespread(steps: Array, area: Array, least: float) -> Array:
+    """Return at each depth the greatest of steps [depth, column] that enough of the area reaches.
+
+    The stairs of a dipping boundary each cover too little to count. A step up to `least` becomes 0.
+    """
+    greatest = np.zeros(len(steps))
+    for depth in np.flatnonzero((steps > least) @ area > _INTERFACE_AREA):
+        ranked = steps[depth].argsort()
+        enough = np.sum(area[ranked].cumsum() < 1 - _INTERFACE_AREA)
+        greatest[depth] = steps[depth, ranked[enough]]
+    return greatest
 
 
 def _any_vertical(dipoles: Dipoles) -> bool:
