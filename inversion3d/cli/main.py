@@ -1,5 +1,6 @@
 """Runs the command line, and turns every failure into one message and an exit status."""
 
+import gc
 import sys
 import traceback
 from collections.abc import Callable
@@ -9,7 +10,7 @@ import click
 from inversion3d.cli import data_commands, result_commands, run_commands, slurm_commands  # noqa: F401
 from inversion3d.cli.options import commands, debug_option
 from inversion3d.errors import STOPPED, ComputeError, InputError, Stopped
-from inversion3d.parallel import launch
+from inversion3d.parallel import launch, machine
 from inversion3d.progress.terminal import disown_false_terminal
 
 # Importing the modules above has added their commands. --debug may precede or follow each name.
@@ -52,6 +53,7 @@ def main() -> None:
     Only the first rank says why a command failed.
     """
     disown_false_terminal()
+    machine.keep_freed_memory()
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -64,4 +66,5 @@ def main() -> None:
     except Exception as error:
         status, message = _explain(error, flags["debug"])
         _report(lambda: click.echo(message, err=True))
+    gc.freeze()  # or the interpreter would take half a second to collect the libraries' objects
     sys.exit(status)
