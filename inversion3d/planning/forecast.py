@@ -35,7 +35,7 @@ _BINS = 4  # of a gradient's exact sum, each as large as the model
 # As `python -m benchmarks forecast` finds them: for each unknown, and for each datum
 _FIRST_RANK_SECONDS = 4.1e-7, 1.2e-6
 _RECORDING_SECONDS = 2.4e-7, 1e-5
-_JACOBIAN_SECONDS = 7e-8, 1e-7  # a round, for each entry: on the first rank, and in the tasks
+_JACOBIAN_SECONDS = 3.5e-8, 6e-8  # a round, for each entry: on the first rank, and in the tasks
 _SECONDS_PER_COST = 1e-8  # where no task fits in this machine's memory
 
 
