@@ -8,7 +8,8 @@ appears only if the data pull harder than noise would.
 The data see a body's edges blurred, and fit a mound as well as a plateau. So a body is also
 expected to be even: its strength is drawn to the mean of its own values nearby. Many data say
 little more about that than few do, because the errors of the meshes and of the background do not
-average out. So this part of the prior grows with the number of data, once they are fitted.
+average out. So this part of the prior grows with the number of data that see a body, once they are
+fitted.
 
 None of this is convex, so each penalty here is a quadratic that holds near some given bodies.
 """
@@ -54,12 +55,19 @@ class BodyPriors:
 
     Its weight is the background's λ, but at most `stiffest`. Bodies that cost more than a lax
     background would pass into it, and stiffer ones would lose their resistance. With `layered`, a
-    body under the whole survey costs what one of a usual area does.
+    body under the whole survey costs what one of a usual area does. `local_share` is the share of
+    the data that see one body.
     """
 
     def __init__(
-        self, unknowns: Resistors, settings: RegularisationSettings, stiffest: float, layered: bool
+        self,
+        unknowns: Resistors,
+        settings: RegularisationSettings,
+        stiffest: float,
+        layered: bool,
+        local_share: float = 1.0,
     ) -> None:
+        self._local_share = local_share
         self._shape, self._settings, self._stiffest = unknowns.body_shape, settings, stiffest
         lattice, levels, length = unknowns.lattice, self._shape[0], unknowns.depth_seen / 2
         self.volume = lattice.volumes[:levels].ravel() / (ASPECT * length**3)
@@ -131,7 +139,7 @@ class BodyPriors:
 
         u is a averaged over neighbouring levels, so that a body may dip, and h is the mean of u
         nearby, weighted by u itself. So the cost is 0 for any plateau, whatever its height.
-        It grows with the number of data that are `fitted`, and so does that of slopes in a body.
+        It grows with the local share of the `fitted` data, and so does that of slopes in a body.
         """
         strength, volume = self._over_levels @ bodies, self._even_volume
         amount = self._blurred(volume * strength, _BLURS_EVEN).clip(1e-12)
@@ -141,7 +149,8 @@ class BodyPriors:
 
         height = mean_nearby(strength)
         weight = min(weight, self._stiffest) * self._settings.horizontal
-        evenness = _EVENNESS + _EVENNESS_A_DATUM * fitted
+        local_data = self._local_share * fitted
+        evenness = _EVENNESS + _EVENNESS_A_DATUM * local_data
         scale = weight * evenness * volume / (height + _FLOOR) ** 3
         # The factor u is held as it is, and some of its own slope is added to the linear part.
         stiffness, squares = scale * strength, (strength - height) ** 2
@@ -151,7 +160,7 @@ class BodyPriors:
         if fitted:
             sizes = self.sizes(bodies, blurs=1)
             within = (1 - _FLOOR / sizes) ** 2
-            sideways = weight * _SIDEWAYS_A_DATUM * fitted * volume * within
+            sideways = weight * _SIDEWAYS_A_DATUM * local_data * volume * within
             precision += self._against_slopes(bodies, sizes, {1: sideways, 2: sideways})
         return BodyPrior(
             sparse.csr_array(prior.precision + precision),

@@ -72,7 +72,8 @@ def fit_resistors(
             rock = Parameters(replace(earth, rock=restart.model), problem.constraints)
             unknowns = Resistors(rock, *layout)
     layered = problem.thin_layer is not None
-    priors = Priors(unknowns, problem.regularisation, _BODY_WEIGHT * schedule.weight, layered)
+    body_weight = _BODY_WEIGHT * schedule.weight
+    priors = Priors(unknowns, problem.regularisation, body_weight, layered, survey.local_share)
 
     field = misfit.fields(unknowns.cells(model), pose)  # one pass
     given, turned = beginning.first_states(problem, misfit, model, pose, field)

@@ -50,9 +50,10 @@ class Priors:
         settings: RegularisationSettings,
         body_weight: float = 1.0,
         layered: bool = False,
+        local_share: float = 1.0,
     ) -> None:
-        """`body_weight` and `layered` go to `BodyPriors`."""
-        self.bodies = BodyPriors(unknowns, settings, body_weight, layered)
+        """The last three arguments go to `BodyPriors`."""
+        self.bodies = BodyPriors(unknowns, settings, body_weight, layered, local_share)
         self.unknowns, self._settings = unknowns, settings
         length = unknowns.depth_seen / 2
         number = np.arange(unknowns.gaussian.stop)

@@ -1,4 +1,4 @@
-"""The depths that a survey's data see, from which its grid and its unknowns are designed."""
+"""How deep and how densely a survey's data see, from which its grid and its prior are designed."""
 
 import numpy as np
 from scipy.constants import mu_0
@@ -9,6 +9,7 @@ from inversion3d.survey.impedances import penetration
 
 _LEAST_DEPTH = 50.0  # m
 _USUAL_ROCK = 10.0  # Ωm, for MT data that have no values
+_SAMPLE = 4000  # places, which give a share to within about 0.01
 
 
 def depth_of_offsets(offset: Array) -> float:
@@ -32,3 +33,10 @@ def usual_spacing(places: Array) -> float:
     """Return the median distance between nearest distinct places; infinite for a single one."""
     places = np.unique(places, axis=0)
     return float(np.median(KDTree(places).query(places, k=[2])[0])) if len(places) else np.inf
+
+
+def greatest_share(places: Array, reach: float) -> float:
+    """Return the greatest share of the places [place, axis] that lie within `reach` of one."""
+    sample = places[:: 1 + len(places) // _SAMPLE]
+    near = KDTree(sample).query_ball_point(sample, reach, return_length=True)
+    return float(near.max() / len(sample))

@@ -26,6 +26,7 @@ _OFF_DIAGONAL = [CHANNEL_LABELS.index(name) for name in ("Zxy", "Zyx")]
 # MT alone resolves a depth of so many receivers' spacings, or of its shallowest penetrations.
 _SPACINGS, _PENETRATIONS = 3, 10
 _DEEPEST_MT = 3  # times the survey's length
+_BODY_REACH = 2  # times the depth seen: how far from a body's centre a receiver still sees it well
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +91,11 @@ class Survey:
             return scales.depth_of_offsets(self.offset[~natural])
         spacing = scales.usual_spacing(self.places[: len(self.receivers)])
         return _SPACINGS * spacing if spacing < np.inf else _PENETRATIONS * self._mt_depths[0]
+
+    @property
+    def local_share(self) -> float:
+        """The share of the data that see one body. It is 1 but for a long or a wide survey."""
+        return scales.greatest_share(self.receiver_places[:, :2], _BODY_REACH * self.depth_seen)
 
     @property
     def _mt_depths(self) -> tuple[float, float]:

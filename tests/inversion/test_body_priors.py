@@ -18,9 +18,9 @@ AXIS = np.arange(-6050, 6051, 100.0)
 GRID = Grid(np.arange(FLOOR, 3500, 100), AXIS, AXIS)
 
 
-def patch(apart):
-    """Receivers in a square of 4 km, whose data see 2 km deep."""
-    places = np.arange(-2000, 2001, apart)
+def patch(apart, width=4000):
+    """Receivers in a square, whose data see 2 km deep."""
+    places = np.arange(-width / 2, width / 2 + 1, apart)
     receivers = [(east, north, FLOOR, 0, 0, 0) for east in places for north in places]
     survey = make_survey(receivers, np.array([(0, 0, FLOOR - 30, 0, 0, 0)]), [1], [0])
     source = survey.data.source
@@ -64,9 +64,9 @@ def body(unknowns, by_radius):
     return strength.ravel()
 
 
-def evenness(unknowns, bodies, fitted=0):
+def evenness(unknowns, bodies, fitted=0, local_share=1):
     """Return that part of the penalty, and its gradient."""
-    priors = BodyPriors(unknowns, RegularisationSettings(), stiffest=1, layered=False)
+    priors = BodyPriors(unknowns, RegularisationSettings(), 1, False, local_share)
     nothing = BodyPrior(sparse.csr_array((len(bodies),) * 2), 0 * bodies)
     precision, linear, constant = priors.with_evenness(nothing, bodies, 1, fitted)
     return bodies @ (precision @ bodies + linear) + constant, 2 * precision @ bodies + linear
@@ -93,6 +93,18 @@ def test_many_data_flatten_a_mound_more_but_hardly_resist_a_faint_body(unknowns)
     assert many > 10 * few
     # The least cost that marks a body as required is 20.
     assert evenness(unknowns, body(unknowns, lambda r: 0.2 * (r < 1500)), 100_000)[0] < 1
+
+
+def test_a_mound_is_flattened_more_by_a_denser_survey_but_not_by_a_wider_one(unknowns):
+    mound = body(unknowns, lambda r: 30 * (1 - r / 2000).clip(0))
+
+    def cost(survey):
+        return evenness(unknowns, mound, 1000 * len(survey.data), survey.local_share)[0]
+
+    assert patch(1000).local_share == 1
+    usual = cost(patch(1000, width=10_000))
+    assert cost(patch(1000, width=30_000)) == pytest.approx(usual)
+    assert cost(patch(500, width=10_000)) > 3 * usual
 
 
 def test_evenness_cannot_draw_a_faint_flank_up_without_bound(unknowns):
