@@ -10,6 +10,9 @@ from inversion3d.inversion.resistors import Resistors
 
 _LEAST_STRENGTH = 0.5  # of a: a body's core raises ρv by at least this share,
 _CORE = 0.2  # and by this share of the most in its column.
+# A part of a core is a body of its own if its transverse resistance falls to this share of its peak
+# before it meets a higher one, and if it holds this share of the core's whole resistance.
+_SADDLE, _LEAST_PART = 0.5, 0.05
 _MOST_BODIES = 12
 _FLANK, _ROOM = 2.5, 3.5  # in nodes: how far a body reaches past its core, and could move
 # An image blurs a body's edges and may vary within it. So the body's transverse resistance is the
@@ -29,16 +32,44 @@ _STACKED_ERROR = 0.1  # more in depth, where two bodies lie above each other and
 _PLACED = 3.0  # the strength a below which a body may lie anywhere in the height of its image
 
 
-def _bodies(strength: Array, amount: Array) -> list[Array]:
-    """Mark the nodes [level, row, column] of each body, from the greatest `amount` downwards."""
-    cores, count = ndimage.label(
-        strength > np.maximum(_LEAST_STRENGTH, _CORE * strength.max(axis=0)), np.ones((3, 3, 3))
-    )
-    if not count:
+def _summits(resistance: Array, areas: Array) -> Array:
+    """Number from 1 the parts of a core's map of transverse resistance that stand apart."""
+    resistance = resistance.clip(max=_plateau(resistance, areas))  # or a spike would hide its hill
+    summits, amount = np.zeros(resistance.shape, int), resistance * areas
+    peaks = (resistance == ndimage.maximum_filter(resistance, 3)) & (resistance > 0)
+    for peak in map(tuple, np.argwhere(peaks)):
+        hills = ndimage.label(resistance > _SADDLE * resistance[peak], np.ones((3, 3)))[0]
+        hill = hills == hills[peak]
+        highest = resistance[hill].max() == resistance[peak]
+        if highest and not summits[peak] and amount[hill].sum() > _LEAST_PART * amount.sum():
+            summits[hill] = summits.max() + 1
+    return summits
+
+
+def _cores(strength: Array, resistance: Array, areas: Array) -> Array:
+    """Number the bodies' cores from 1. Those that only a faint bridge joins are told apart."""
+    strong = strength > np.maximum(_LEAST_STRENGTH, _CORE * strength.max(axis=0))
+    cores, count = ndimage.label(strong, np.ones((3, 3, 3)))
+    for number in range(1, count + 1):
+        core = cores == number
+        summits = _summits(np.sum(resistance * core, axis=0), areas)
+        if summits.max() > 1:
+            nearest = summits[*ndimage.distance_transform_edt(summits == 0, return_indices=True)[1]]
+            cores = np.where(core & (nearest > 1), cores.max() + nearest - 1, cores)
+    return cores
+
+
+def outline_bodies(strength: Array, resistance: Array, areas: Array) -> list[Array]:
+    """Mark the nodes [level, row, column] of each body, from the greatest downwards.
+
+    `resistance` is each node's transverse resistance, and `areas` are those of the columns.
+    """
+    cores = _cores(strength, resistance, areas)
+    if not cores.any():
         return []
     distance, nearest = ndimage.distance_transform_edt(cores == 0, return_indices=True)
     label = cores[*nearest] * (distance < _FLANK) * (strength > 0)
-    totals = ndimage.sum_labels(amount, label, np.arange(1, count + 1))
+    totals = ndimage.sum_labels(resistance * areas, label, np.arange(1, cores.max() + 1))
     return [label == number + 1 for number in np.argsort(-totals)[:_MOST_BODIES]]
 
 
@@ -61,7 +92,7 @@ def find_anomalies(unknowns: Resistors, model: Array, posterior: Posterior) -> l
     strength = model[unknowns.bodies].reshape(unknowns.body_shape)
     burial = lattice.centres[0][: len(strength), None, None]
     depth = lattice.seabed + burial
-    bodies = _bodies(strength, strength * resistance * lattice.areas)
+    bodies = outline_bodies(strength, strength * resistance, lattice.areas)
     everything = np.any([np.zeros(strength.shape, bool), *bodies], axis=0)
     significances = []
     for body in bodies:
