@@ -10,8 +10,8 @@ from inversion3d.inversion.resistors import Resistors
 
 _LEAST_STRENGTH = 0.5  # of a: a body's core raises ρv by at least this share,
 _CORE = 0.2  # and by this share of the most in its column.
-# A part of a core is a body of its own if its transverse resistance falls to this share of its peak
-# before it meets a higher one, and if it holds this share of the core's whole resistance.
+# A weak part of a core is a body of its own if its transverse resistance falls to this share of its
+# peak before it meets a higher one, and if it holds this share of the core's whole resistance.
 _SADDLE, _LEAST_PART = 0.5, 0.05
 _MOST_BODIES = 12
 _FLANK, _ROOM = 2.5, 3.5  # in nodes: how far a body reaches past its core, and could move
@@ -33,21 +33,25 @@ _PLACED = 3.0  # the strength a below which a body may lie anywhere in the heigh
 
 
 def _summits(resistance: Array, areas: Array) -> Array:
-    """Number from 1 the parts of a core's map of transverse resistance that stand apart."""
-    resistance = resistance.clip(max=_plateau(resistance, areas))  # or a spike would hide its hill
-    summits, amount = np.zeros(resistance.shape, int), resistance * areas
+    """Number the parts of a core's map of transverse resistance that stand apart.
+
+    Part 1 is the area that is stated for the core. The others are hills too low to be in it.
+    """
+    outline, amount = _plateau(resistance, areas) / 2, resistance * areas
+    summits = (resistance > outline).astype(int)
     peaks = (resistance == ndimage.maximum_filter(resistance, 3)) & (resistance > 0)
     for peak in map(tuple, np.argwhere(peaks)):
         hills = ndimage.label(resistance > _SADDLE * resistance[peak], np.ones((3, 3)))[0]
         hill = hills == hills[peak]
-        highest = resistance[hill].max() == resistance[peak]
-        if highest and not summits[peak] and amount[hill].sum() > _LEAST_PART * amount.sum():
+        is_new = resistance[hill].max() == resistance[peak] and summits[peak] <= 1
+        is_low = amount[hill].sum() < outline * areas[hill].sum()
+        if is_new and is_low and amount[hill].sum() > _LEAST_PART * amount.sum():
             summits[hill] = summits.max() + 1
     return summits
 
 
 def _cores(strength: Array, resistance: Array, areas: Array) -> Array:
-    """Number the bodies' cores from 1. Those that only a faint bridge joins are told apart."""
+    """Number the bodies' cores from 1. A weak one is told from a strong one that it touches."""
     strong = strength > np.maximum(_LEAST_STRENGTH, _CORE * strength.max(axis=0))
     cores, count = ndimage.label(strong, np.ones((3, 3, 3)))
     for number in range(1, count + 1):

@@ -21,7 +21,7 @@ def test_a_weaker_body_that_a_faint_bridge_joins_to_a_strong_one_is_its_own():
 
 
 def test_three_joined_bodies_and_one_apart_are_four():
-    found = columns_of_bodies(7, 7, 1, 1, 9, 9, 1, 1, 8, 8, 0, 0, 5, 5)
+    found = columns_of_bodies(7, 7, 1, 1, 20, 20, 1, 1, 8, 8, 0, 0, 5, 5)
     assert found == [[3, 4, 5, 6], [7, 8, 9], [0, 1, 2], [12, 13]]
 
 
@@ -30,7 +30,7 @@ def test_three_joined_bodies_and_one_apart_are_four():
     [
         pytest.param((20, 20, 20, 20), id="plateau"),
         pytest.param((8, 9, 8, 6, 6, 20, 20, 20), id="shoulder"),
-        pytest.param((20, 20, 12, 20, 20), id="equal peaks"),
+        pytest.param((20, 20, 2, 15, 15), id="two strong lobes"),
         pytest.param((4, 1, 20, 20, 20, 20, 20), id="speck"),
     ],
 )
