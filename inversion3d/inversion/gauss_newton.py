@@ -187,8 +187,8 @@ class _Course:
         history.sensitivity = self._sensitivity()
         while True:
             last = history.count - recorded >= stage.limit
-            reached = self.steering.has_reached(self._rms)
-            if last or reached or (not self._corrected and self._rms < CLOSING_IN * stage.target):
+            nearly = self.steering.has_reached(self._rms, _NEARLY)
+            if last or nearly or (not self._corrected and self._rms < CLOSING_IN * stage.target):
                 self._confirm()
             reached = self.steering.has_reached(self._rms, _NEARLY if self._confirmed else 1)
             prospect = None if last or reached else self._worthwhile()
@@ -226,7 +226,8 @@ class _Course:
                 return None
             before = self.point.chi2
             self._confirm()
-            if abs(self.point.chi2 - before) <= _MISLED * before:
+            misled = abs(self.point.chi2 - before) > _MISLED * before
+            if not misled or self.steering.has_reached(self._rms, _NEARLY):
                 return None
             self.steering.forget_gains()
 
