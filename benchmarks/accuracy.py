@@ -21,7 +21,7 @@ ROCKS = (
 )
 
 
-def _figures(errors: Array) -> str:
+def figures(errors: Array) -> str:
     return "{:.2f} / {:.2f} / {:.1f} %".format(*100 * np.quantile(errors, [0.5, 0.9, 1]))
 
 
@@ -32,13 +32,13 @@ def main() -> None:
         "Block model, against custEM": references.block_case(blocks=True),
         "MARE2DEM's demo, against its response": references.demo_case(),
     }.items():
-        row(name, *(_figures(case.errors(level)) for level in LEVELS))
+        row(name, *(figures(case.errors(level)) for level in LEVELS))
 
     settings = product([100, 300, 1000, 3000], [0.1, 0.5, 2, 10], ROCKS)
     sweep = [references.layered_case(*setting) for setting in settings]
     errors = [[case.errors(level) for case in sweep] for level in LEVELS]
     row(
         f"{len(sweep)} layered earths against empymod, all data",
-        *map(_figures, map(np.concatenate, errors)),
+        *map(figures, map(np.concatenate, errors)),
     )
-    row("The worst of those earths", *(_figures(max(level, key=np.median)) for level in errors))
+    row("The worst of those earths", *(figures(max(level, key=np.median)) for level in errors))

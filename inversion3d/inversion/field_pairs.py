@@ -42,7 +42,7 @@ class FieldPairs:
 
     `slopes` are the data's by their fields [case, datum, 3], for any pose that they may get.
     `wanted` designs each task in an earth. The tasks' fields follow each other in one list, in
-    which `sensor` and `source` give each datum's.
+    which `sensor` and `source` give each datum's. They are −1 for one that is solved in a section.
     """
 
     def __init__(self, thinned: Thinned, frame: Frame, slopes: Array) -> None:
@@ -50,13 +50,13 @@ class FieldPairs:
         data = self._survey.data
         self.wanted: list[Callable[[Earth], FieldTask]] = []
         self.solves = self._fields = 0
-        self.sensor, self.source = np.empty((2, len(data)), int)
+        self.sensor, self.source = np.full((2, len(data)), -1)
         self._axes = np.zeros((len(data), 3, 3))  # [datum, its sensor's dipole, field's component]
         self._places = frame.points_from_map(receiver_places(self._survey))
         self._natural = np.flatnonzero(data.natural)
         self._combined: dict[int, Array] = {}  # by task: an MT datum for each of its dipoles
         self._dipole, self._site = np.zeros((2, len(self._natural)), int)
-        if len(fixed := np.flatnonzero(~data.towed & ~data.natural)):
+        if len(fixed := np.flatnonzero(~(data.towed | data.natural | thinned.sectioned))):
             self._add_fixed(fixed, slopes)
         if len(towed := np.flatnonzero(data.towed)):
             self._add_towed(towed, thinned.spacing)

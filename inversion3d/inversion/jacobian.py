@@ -20,6 +20,7 @@ from inversion3d.earth.lattice import Lattice
 from inversion3d.earth.model import Earth, ResistivityModel
 from inversion3d.inversion.field_pairs import FieldPairs
 from inversion3d.inversion.receiver_rows import Factors, Multiplying, ReceiverPart
+from inversion3d.inversion.section_rows import SectionRows, Wanted
 from inversion3d.inversion.sizing import rows_each
 from inversion3d.inversion.thinning import Thinned, thin
 from inversion3d.modelling.farm import Farm
@@ -85,8 +86,11 @@ class _Solving:
         return self.tasks[index].solve(earth, self.lattice, drives.get(index))
 
 
-def _joined(parts: list[ReceiverPart], unknowns: int, receivers: int) -> Jacobian:
-    """Put the gathers' parts together. Only the first, those of the receivers, have poses."""
+def _joined(parts: list[ReceiverPart], unknowns: int, receivers: int, squares: Array) -> Jacobian:
+    """Put the gathers' parts together. Only the first, those of the receivers, have poses.
+
+    `squares` is what data other than the products of fields add to the squared sensitivity.
+    """
     counts = [len(part.mixing) for part in parts]
     scale = np.full(unknowns, 1e-30, np.float32)
     for part in parts:
@@ -104,7 +108,7 @@ def _joined(parts: list[ReceiverPart], unknowns: int, receivers: int) -> Jacobia
             coupling[k][:, part.seen] = part.coupling
 
     on_cores(place, range(len(parts)))
-    squares = np.sum([part.squares for part in parts], axis=0, dtype=float)
+    squares = squares + np.sum([part.squares for part in parts], axis=0, dtype=float)
     variance = np.array([part.pose_variance for part in parts[:receivers]])
     return Jacobian(
         rows, scale, receiver, mixing, coupling, variance, np.sqrt(squares).reshape(2, -1)
@@ -115,6 +119,7 @@ class JacobianPasses:
     """Plans the tasks for a survey's Jacobian once, and computes it for any model.
 
     `pose` and `field` are any that suit the survey. They only choose the sensors' dipoles.
+    With `in_sections`, the rows of fixed receivers come from `section_rows`.
     """
 
     def __init__(
@@ -126,12 +131,18 @@ class JacobianPasses:
         farm: Farm,
         pose: Array,
         field: Array,
+        in_sections: bool = False,
     ) -> None:
         self._lattice, self._unknowns = lattice, unknowns
-        self._thinned = thinned = thin(survey)
+        self._thinned = thinned = thin(survey, in_sections)
         slopes = self._possible_slopes(thinned, pose, field)
         self._pairs = pairs = FieldPairs(thinned, lattice.grid.frame, slopes)
         self._earth, self._farm, self.solves = earth, farm, pairs.solves
+        self._sections = None
+        if len(rows := np.flatnonzero(thinned.sectioned)):
+            held = np.where(unknowns.solved, np.nan, pose)
+            self._sections = SectionRows(thinned.survey, rows, earth, held, lattice, farm)
+            self.solves += self._sections.solves
         self._gathers = max(len(survey.receivers), thinned.gather.max() + 1)
         phaseless, most_rows = thinned.survey.data.phaseless, rows_each(survey)
         multiplying = Multiplying(thinned.gather, phaseless, pairs.sensor, pairs.source, most_rows)
@@ -158,7 +169,7 @@ class JacobianPasses:
         survey, field = thinned.survey, at.field[thinned.rows]
         weight = (thinned.weight / at.std[thinned.rows])[:, None]
         question = at.cells, self._pairs.drives(field, at.pose)
-        fields = list(chain.from_iterable(self._solve(question)))
+        fields = list(chain.from_iterable(self._solve(question))) if self._pairs.wanted else []
         strengths = self._pairs.strengths(field, at.pose, fields)
         predicted = survey.predict(field, at.pose)
         steps = _POSE_STEP * np.eye(at.pose.shape[1])
@@ -172,17 +183,23 @@ class JacobianPasses:
             means.append(lattice.averaging.multiply(1 / mean[:, None]).multiply(values))
             scales.append(-lattice.volumes * mean.reshape(lattice.shape))
         precision = self._unknowns.weight(at.pose).clip(180.0**-2)
+        known = sparse.diags_array(weight[:, 0], format="csr") @ at.by_adjustment[thinned.rows]
+        squares = np.zeros(2 * lattice.size)
+        if self._sections:
+            by_field = weight * survey.slopes(field[:, :3], at.pose)
+            slopes, squares = self._sections(Wanted(at.cells, by_field, at.by_unknown, at.usual))
+            known = known + slopes
         factors = Factors(
             fields,
             (weight[..., None] * strengths).astype(np.complex64),
             weight * moved,
             np.pad(precision, [(0, self._gathers - len(precision)), (0, 0)], constant_values=1),
-            sparse.diags_array(weight[:, 0], format="csr") @ at.by_adjustment[thinned.rows],
+            known,
             np.array(scales, np.float32),
             (sparse.block_diag(means, "csr") @ at.by_unknown).astype(np.float32),
             at.usual,
         )
-        return _joined(list(self._multiply(factors)), len(at.usual), len(at.pose))
+        return _joined(list(self._multiply(factors)), len(at.usual), len(at.pose), squares)
 
     def on_rows(self, jacobian: Jacobian, residual: Array, field: Array) -> Array:
         """Turn the survey's complex residuals, in std, into those of a Jacobian's rows."""

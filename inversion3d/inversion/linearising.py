@@ -13,6 +13,7 @@ from inversion3d.inversion.linearised import Curvature
 from inversion3d.inversion.misfit import DataMisfit
 from inversion3d.inversion.objective import State
 from inversion3d.inversion.resistors import Resistors
+from inversion3d.modelling.section_task import SectionTask
 from inversion3d.orientation.unknowns import Unknowns
 
 _WEAK = 3.0  # std, below which a datum has no useful logarithm
@@ -53,7 +54,10 @@ class Lineariser:
     ) -> None:
         self._misfit, self._unknowns = misfit, unknowns
         survey, earth, farm = misfit.survey, misfit.earth, misfit.farm
-        self._passes = JacobianPasses(survey, earth, nodes, poses, farm, at.pose, at.field)
+        in_sections = any(isinstance(task, SectionTask) for task in misfit.tasks)
+        self._passes = JacobianPasses(
+            survey, earth, nodes, poses, farm, at.pose, at.field, in_sections
+        )
 
     def _residuals(self, state: State) -> tuple[Array, Array]:
         survey = self._misfit.survey

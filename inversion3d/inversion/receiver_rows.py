@@ -28,7 +28,7 @@ class Factors(NamedTuple):
     strengths: Array  # [datum, dipole of its receiver, dipole of its source], over the std
     pose_slopes: Array  # [datum, pose], over the std
     precision: Array  # [gather, pose]
-    by_adjustment: sparse.csr_array  # [datum, unknown], over the std
+    known: sparse.csr_array  # [datum, unknown]: further slopes, over the std
     scale: Array  # [(ln ρh, ln ρv), level, row, column]: turns a product of fields into a slope
     to_unknowns: sparse.csr_array  # [(ln ρh, ln ρv) × node, unknown]
     usual: Array
@@ -52,19 +52,19 @@ class Multiplying:
 
     gather: Array  # of each thinned datum
     phaseless: Array
-    receiver_task: Array  # the number of its sensor's field
+    receiver_task: Array  # the number of its sensor's field, or −1 if its slopes are all known
     source_task: Array
     most_rows: int
 
     def __call__(self, factors: Factors, gather: int) -> ReceiverPart:
         own = np.flatnonzero(self.gather == gather)
-        adjusted = factors.by_adjustment[own].tocoo()
+        known = factors.known[own].tocoo()
         batches = self._batches(own)
         areas = [_enclosing(factors.fields, self.receiver_task[own[batch]]) for batch in batches]
         number = np.arange(factors.scale.size).reshape(factors.scale.shape)
         nodes = [number[..., *area].ravel() for area in areas]
         to_unknowns = [factors.to_unknowns[some] for some in nodes]
-        columns = [0], adjusted.col, *(each.indices for each in to_unknowns)
+        columns = [0], known.col, *(each.indices for each in to_unknowns)
         reached = np.bincount(np.concatenate(columns)) > 0
         seen, slot = np.flatnonzero(reached), reached.cumsum(dtype=np.int32) - 1
         block: Array = np.zeros((len(own), 2, len(seen)), np.float32)
@@ -76,8 +76,8 @@ class Multiplying:
                 own_squares += np.einsum("dpn,dpn->n", by_node, by_node)
                 _times_sparse(by_node, *by_seen, some, block)
             squares[nodes[k]] += own_squares
-        block[adjusted.row, 0, slot[adjusted.col]] = adjusted.data.real
-        block[adjusted.row, 1, slot[adjusted.col]] = adjusted.data.imag
+        block[known.row, 0, slot[known.col]] = known.data.real
+        block[known.row, 1, slot[known.col]] = known.data.imag
         block[self.phaseless[own], 1] = 0
         block = block.reshape(2 * len(own), len(seen))
         posed, following, variance = _with_pose(
@@ -90,10 +90,12 @@ class Multiplying:
 
     def _batches(self, own: Array) -> list[Array]:
         """Group some data by their sensors' field. Groups too small to fill LANES are pooled."""
-        if not len(own):
+        paired = np.flatnonzero(self.receiver_task[own] >= 0)
+        if not len(paired):
             return []
-        field = np.unique(self.receiver_task[own], return_inverse=True)[1]
-        return groups(np.where(np.bincount(field)[field] < LANES, -1, field))
+        field = np.unique(self.receiver_task[own[paired]], return_inverse=True)[1]
+        pools = groups(np.where(np.bincount(field)[field] < LANES, -1, field))
+        return [paired[pool] for pool in pools]
 
     def _by_node(
         self, factors: Factors, area: _Area, own: Array, batch: Array

@@ -31,6 +31,7 @@ class Thinned:
     weight: Array  # multiplies 1 / std, and so holds the root of the number that each stands for
     gather: Array  # as `gathers` numbers them
     spacing: float  # between the shots of towed arrays that are kept, in metres
+    sectioned: Array  # marks the data that are solved in cross-sections
 
     def stacked(self, residual: Array, field: Array) -> Array:
         """Stack the whole survey's residuals, which are in std, onto the data that stand for them.
@@ -57,14 +58,15 @@ def gathers(survey: Survey) -> Array:
     return gather
 
 
-def thin(survey: Survey) -> Thinned:
+def thin(survey: Survey, in_sections: bool = False) -> Thinned:
     """Keep one datum for each receiver, channel, band of frequencies and stretch of a tow.
 
-    The stretches are longer where a gather would otherwise keep too many data.
+    The stretches are longer where a gather would otherwise keep too many data. Data that are
+    solved `in_sections` cost so little that more are kept, each with its own source.
     """
     data, gather = survey.data, gathers(survey)
     kinds = [
-        (np.flatnonzero(~data.towed & ~data.natural), survey.depth_seen),
+        (np.flatnonzero(~data.towed & ~data.natural), survey.depth_seen / (1 + in_sections)),
         (np.flatnonzero(data.towed), survey.finest_seen),
         (np.flatnonzero(data.natural), np.inf),
     ]
@@ -73,7 +75,7 @@ def thin(survey: Survey) -> Thinned:
     for members, depth in (kind for kind in kinds if len(kind[0])):
         part = replace(survey, data=data[members])
         for factor in _STRETCHING:
-            moved, rows, own_group, weight = _thinned(part, factor * _SPACING * depth)
+            moved, rows, own_group, weight = _thinned(part, factor * _SPACING * depth, in_sections)
             if np.bincount(gather[members[rows]]).max() <= _MOST_EACH:
                 break
         spacing = factor * _SPACING * depth if moved.towed[0] else spacing
@@ -83,7 +85,8 @@ def thin(survey: Survey) -> Thinned:
     kept, all_rows, weights = zip(*parts, strict=True)
     rows = np.concatenate(all_rows)
     thinned = replace(survey, data=Data.joined(kept))
-    return Thinned(thinned, rows, group, np.concatenate(weights), gather[rows], spacing)
+    sectioned = in_sections & ~(data.towed | data.natural)[rows]
+    return Thinned(thinned, rows, group, np.concatenate(weights), gather[rows], spacing, sectioned)
 
 
 def _stretches(wires: Sources, spacing: float) -> tuple[Array, Array, Array]:
@@ -98,7 +101,7 @@ def _stretches(wires: Sources, spacing: float) -> tuple[Array, Array, Array]:
     return kept, stretch, np.linalg.norm(points - points[kept][stretch], axis=1)
 
 
-def _thinned(survey: Survey, spacing: float) -> tuple[Data, Array, Array, Array]:
+def _thinned(survey: Survey, spacing: float, in_sections: bool) -> tuple[Data, Array, Array, Array]:
     """Thin data of one kind, and return the fields of `Thinned` for them alone."""
     data = survey.data
     towed, natural = data.towed[0], data.natural[0]
@@ -119,7 +122,10 @@ def _thinned(survey: Survey, spacing: float) -> tuple[Data, Array, Array, Array]
 
     own = replace(survey, data=data[rows])
     moved, weight = own.with_data(frequency=frequency[rows]), np.sqrt(np.bincount(group))
-    if not (towed or natural):
-        moved = moved.with_data(source=wires[kept[stretch[wire[rows]]]])
-        weight *= np.minimum(moved.distance / own.distance, 1) ** _DECAY
+    if towed or natural:
+        return moved.data, rows, group, weight
+    if in_sections:
+        return own.data, rows, group, weight
+    moved = moved.with_data(source=wires[kept[stretch[wire[rows]]]])
+    weight *= np.minimum(moved.distance / own.distance, 1) ** _DECAY
     return moved.data, rows, group, weight

@@ -28,6 +28,8 @@ class Accuracy:
     depth_held: float = math.inf
     across_line: float = 1.0  # multiplies the cells' widths across a single line of dipoles
     slope_refinement: float = 3.0  # of the layers at the centre, where the seabed slopes
+    sections: bool = False  # whether a 2D earth is solved in cross-sections, wherever it can be
+    degree: int = 3  # of the polynomials in a cross-section's elements
     for_sloping_ez: float = 0.0  # the fineness of `on_stairs`; 0 keeps the rules as they are
 
     def on_stairs(self) -> "Accuracy":
@@ -64,6 +66,7 @@ _RULES: dict[str, tuple] = {
     "per_clearance": (12, 24, 40, 56),
     "tolerance": (1e-2, 2e-3, 5e-4, 2e-4),
     "share_of_std": (0.15, 0.06, 0.015, 0.0),
+    "degree": (2, 3, 4, 5),
     "for_sloping_ez": (0, 1, 1.2, 1.5),
 }
 ACCURACY = {

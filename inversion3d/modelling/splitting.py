@@ -21,6 +21,7 @@ from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.engines import LAYERED
 from inversion3d.modelling.plane_waves import plane_wave_tasks
 from inversion3d.modelling.proximity import cut, is_near, is_too_long, pieces_of, slope_around
+from inversion3d.modelling.sections import section_tasks, why_not_in_sections
 from inversion3d.modelling.task import Engine, Task, Terms
 from inversion3d.modelling.towing import towed_wirings
 from inversion3d.modelling.wiring import (
@@ -206,16 +207,21 @@ def plan_tasks(
     frame = frame_along(survey) if isinstance(earth.rock, Layers) else earth.rock.grid.frame
     accuracy = engine.adapt(accuracy)
     wirings = list(towed_wirings(survey, earth, accuracy, navigation.std if navigation else None))
+    tasks: list[Task] = []
     if len(fixed := np.flatnonzero(~survey.data.towed & ~survey.data.natural)):
         part = replace(survey, data=survey.data[fixed])
         navigated = np.zeros(len(fixed), bool)
         if navigation and navigation.std[tow_errors.AZIMUTH :].any():
             navigated = navigation.covers(part)
         found = _fixed_wirings(part, pose, frame, earth.seabed, navigated)
-        wirings += [wiring._replace(rows=fixed[wiring.rows]) for wiring in found]
+        landed = [wiring._replace(rows=fixed[wiring.rows]) for wiring in found]
+        if accuracy.sections and not why_not_in_sections(part, earth):
+            tasks += section_tasks(survey, landed, earth, accuracy, engine)
+        else:
+            wirings += landed
 
     earth = earth.seen_from(frame)
-    tasks = list(plane_wave_tasks(survey, earth, frame, accuracy, rock_will_change, engine))
+    tasks += plane_wave_tasks(survey, earth, frame, accuracy, rock_will_change, engine)
     for name, rows, poles, probes, terms, near, pole_of, sloping_ez in wirings:
         frequency = float(survey.data.frequency[rows[0]])
         poles, probes = poles.seen_from(frame), probes.seen_from(frame)

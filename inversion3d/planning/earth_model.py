@@ -65,7 +65,22 @@ def read_earth(job: Job, survey: Survey) -> tuple[Earth, Grid | None]:
         return _gridded_earth(job, survey, water, floor, grid, volumes), grid
     layers = layers_of(keys.rho_h or _UNFITTED_ROCK, keys.rho_v or keys.rho_h or _UNFITTED_ROCK)
     rock = replace(layers, rho_v=layers.rho_v * (keys.anisotropy or 1))
-    return Earth(read_seabed(job, survey), water, rock), grid
+    return Earth(_seabed(job, survey), water, rock), grid
+
+
+def _seabed(job: Job, survey: Survey) -> Seabed:
+    """Return the job's seabed. One that only a single line shows is constant along any strike."""
+    keys, floor = job.settings.model, read_seabed(job, survey)
+    if keys.strike is None or keys.seabed is not None or line_azimuth(survey) is None:
+        return floor
+    frame = grid_frame(job, survey)
+    across, along = frame.points_from_map(survey.places).T[:2]
+    if np.ptp(across) < np.ptp(along) / 2:  # The line runs too nearly along the strike.
+        return floor
+    knots = np.unique(across.round())
+    under_line = np.polynomial.Polynomial.fit(across, along, 1)(knots)
+    depth = floor.seen_from(frame).at(knots, under_line)
+    return Seabed(knots, np.zeros(1), depth[None], knots_in=frame)
 
 
 def _section_earth(job: Job, survey: Survey, grid: Grid | None) -> Earth:
@@ -86,7 +101,7 @@ def _interpreted_earth(job: Job, survey: Survey, water: Layers, grid: Grid | Non
 
     Without a grid, it goes on that run's, or else on one like an inversion's with thin layers.
     """
-    floor = read_seabed(job, survey)
+    floor = _seabed(job, survey)
     from_velocity = SeismicRock(job, survey, floor) if job.settings.model.velocity else None
     reader = RockReader(job, survey, floor)
     rock_on = reader.section("model", from_velocity)

@@ -25,6 +25,7 @@ from inversion3d.job.job import Job
 from inversion3d.modelling.accuracy import ACCURACY, STEPS, Accuracy
 from inversion3d.modelling.engines import ENGINES
 from inversion3d.modelling.farm import Farm
+from inversion3d.modelling.sections import why_not_in_sections
 from inversion3d.modelling.shortfalls import warn_of_near_sources
 from inversion3d.modelling.splitting import eased, plan_tasks
 from inversion3d.modelling.task import Task
@@ -171,6 +172,8 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
         steps = replace(steps, across_line=_DRAFTS_ACROSS_LINE)
         if settings.solver.accuracy == "standard" and not settings.model.given:
             accuracy = replace(accuracy, across_line=_ACROSS_LINE)
+    if strike and _in_sections(job, survey, earth):
+        accuracy, steps = (replace(rules, sections=True) for rules in (accuracy, steps))
     adjustments = plan_adjustments(job, survey, earth, possible=kind == "resistors")
     navigation = adjustments.navigation
     note_loose_wires(survey, held)
@@ -274,6 +277,16 @@ def _on_grid(job: Job, earth: Earth, grid: Grid) -> Earth:
     return replace(earth, rock=inversion_settings.admissible(job, rock, earth))
 
 
+def _in_sections(job: Job, survey: Survey, earth: Earth) -> bool:
+    """Say whether the fixed receivers of a job with a strike are solved in cross-sections."""
+    keys, fixed = job.settings.solver, ~(survey.data.towed | survey.data.natural)
+    if keys.engine != "layered" or keys.ranks_per_solve > 1 or not fixed.any():
+        return False
+    if cause := why_not_in_sections(replace(survey, data=survey.data[fixed]), earth):
+        log.info(f"The 2D earth is solved in 3D, since {cause}")
+    return not cause
+
+
 def _sharpened(accuracy: Accuracy) -> Accuracy:
     per_skin_depth = _THINNER * accuracy.per_rock_skin_depth
     growth = accuracy.depth_growth / _THINNER
@@ -307,7 +320,7 @@ def _drafts(
     if not keys.draft_steps or keys.accuracy == "draft" or ENGINES[keys.engine].direct:
         return []
     drafts = _tasks(job, survey, earth, pose, steps, navigation)
-    if min(most_ranks(task.mesh) for task in drafts) < keys.ranks_per_solve:
+    if keys.ranks_per_solve > max(min(most_ranks(task.mesh) for task in drafts), 1):
         return []
     log.info(f"Steps are taken on draft meshes, corrected to the {keys.accuracy} ones")
     return drafts
