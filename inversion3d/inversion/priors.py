@@ -54,7 +54,7 @@ class Priors:
     ) -> None:
         """The last three arguments go to `BodyPriors`."""
         self.bodies = BodyPriors(unknowns, settings, body_weight, layered, local_share)
-        self.unknowns, self._settings = unknowns, settings
+        self.unknowns, self._settings, self.seeks_bodies = unknowns, settings, settings.bodies
         length = unknowns.depth_seen / 2
         number = np.arange(unknowns.gaussian.stop)
 

@@ -69,7 +69,8 @@ def propose(
         if turn >= _FIRST_EVEN and not extra:
             costs = priors.bodies.with_evenness(costs, bodies, weight, fitted)
         between, pull, constant = costs
-        bodies = problem.bodies(variance * between, variance * pull, bodies)
+        if priors.seeks_bodies:
+            bodies = problem.bodies(variance * between, variance * pull, bodies)
     step, nodes = problem.step(bodies), np.flatnonzero(bodies)
     prior = Prior(precision, between, np.r_[linear, pull], constant + priors.constant(weight))
 

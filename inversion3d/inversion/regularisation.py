@@ -47,6 +47,7 @@ class RegularisationSettings:
     cuts: list[Array] = field(default_factory=list)
     reference: ResistivityModel | None = None  # by default the start
     ease: Array | float = 1.0  # multiplies the cost of a slope in each cell
+    bodies: bool = True  # whether the kind "resistors" seeks any, or only their background
 
 
 @dataclass(frozen=True, eq=False)

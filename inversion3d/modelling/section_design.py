@@ -24,6 +24,7 @@ _PADDING = 4  # longest offsets, or more in resistive rock
 # Thicknesses in the sea, in its skin depths: at the seabed, and at most where there is an airwave
 _AT_SEABED, _IN_SEA = 0.5, 1.3
 _AIRWAVE = 7  # skin depths of water, under which nothing returns through the air
+_LID = 4  # skin depths over the dipoles, at which a mesh may then end
 _FIRST_BURIED = 0.015  # the thickness under the seabed, as a share of the longest offset
 _ROCK_GROWTH, _SEA_GROWTH, _AIR_GROWTH = 0.15, 0.7, 1.5
 _DECAYS = 7  # falls by e, after which a higher wavenumber adds nothing
@@ -52,6 +53,7 @@ class SectionDesign:
         self._floors = earth.seabed.at(ends[:, 0], ends[:, 1])
         self._highest = np.max(self._floors + ends[:, 2])  # above the seabed
         self._water_skin = skin_depth(earth.water.rho_h.min(), frequency)
+        self._has_airwave = self._floors.min() < _AIRWAVE * self._water_skin + self._highest
         rocks = (earth.profile(*focus[:2]) for focus in self._foci)
         self._rock_skin = min(rock_skin_depth(rock, frequency) for rock in rocks)
         self._padding = _PADDING * np.clip(self._rock_skin, self._longest, 5 * self._longest)
@@ -74,7 +76,7 @@ class SectionDesign:
         skin, deepest = self._water_skin, self._floors.max()
         first = min(_AT_SEABED * skin, _AT_POLE * self._shortest)
         sizes = first + _SEA_GROWTH * (height - self._highest).clip(0)
-        if self._floors.min() < _AIRWAVE * skin:
+        if self._has_airwave:
             sizes = sizes.clip(max=_IN_SEA * max(skin, deepest / _AIRWAVE))
         return sizes
 
@@ -89,11 +91,14 @@ class SectionDesign:
         floor = self._earth.seabed.at(places, np.array(self._northing))
 
         deepest, far = self._floors.max(), np.array([0, self._padding])
-        shares = _nodes(self._in_sea, np.array([0, deepest]), 0, self._water_skin) / deepest
-        heights = _nodes(self._in_air, far, 0, self._water_skin)[1:]
+        top, heights = 1.0, _nodes(self._in_air, far, 0, self._water_skin)[1:]
+        if not self._has_airwave:  # The mesh then ends in the sea, at this share of its depth.
+            top = min((self._highest + _LID * self._water_skin) / self._floors.min(), 1)
+            heights = heights[:0]
+        shares = _nodes(self._in_sea, np.array([0, top * deepest]), 0, self._water_skin) / deepest
         burials = _nodes(self._in_rock, far, 0, self._water_skin, len(shares) - 1 + len(heights))
         offset = np.r_[-burials[:0:-1], 0 * shares, heights]
-        following = np.r_[np.ones(len(burials)), 1 - shares[1:-1], 0, 0 * heights]
+        following = np.r_[np.ones(len(burials)), 1 - shares[1:], 0 * heights]
         return SectionMesh(degree, x, floor, offset, following)
 
     def wavenumbers(self, degree: int) -> tuple[Array, Array]:

@@ -37,7 +37,7 @@ class SectionDipoles:
         self._aside = steps[..., 1]
 
         column, u = _locate(mesh.x, x)
-        sea = np.arange(mesh.seabed, np.flatnonzero(mesh.following == 0)[0] + 1)
+        sea = np.arange(mesh.seabed, mesh.following.argmin() + 1)
         layer, v = _locate(-mesh.following[sea], np.maximum(z / seabed.at(x, y), -1))
         self._unknowns = section.unknowns[column, sea[layer]]
 

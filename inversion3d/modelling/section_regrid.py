@@ -9,6 +9,7 @@ from scipy import sparse
 
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Earth, ResistivityModel, overlap
+from inversion3d.modelling.proximity import pieces_of
 from inversion3d.solver.spectral import LOBATTO, POINTS, SectionMesh
 
 _AIR = 1e6  # Ωm. More would change no datum, and would cost the factors digits.
@@ -51,12 +52,16 @@ class SectionRegridding:
         return values.swapaxes(1, 2).reshape(len(values), values.shape[2], -1)
 
     def _down(self, burials: Array) -> sparse.csr_array:
-        """Return the matrix [column × piece, cell] of the means between consecutive burials."""
-        shares = np.array([overlap(floor + burials, self._depths) for floor in self._floors])
-        column, piece, layer = shares.nonzero()
-        places = column * shares.shape[1] + piece, layer * len(shares) + column
-        shape = len(shares) * shares.shape[1], self._rho[0].size
-        return sparse.csr_array((shares[column, piece, layer], places), shape=shape)
+        """Return the matrix [column × piece, cell] of the means between descending burials."""
+        faces = np.r_[-np.inf, self._depths[1:-1], np.inf]  # The outer cells never end.
+        ends = self._floors[:, None] + burials
+        bottom, top = ends[:, :-1].ravel(), ends[:, 1:].ravel()
+        first = faces.searchsorted(top, side="right") - 1
+        piece, number = pieces_of(faces.searchsorted(bottom) - first)
+        layer, column = first[piece] + number, piece // (len(burials) - 1)
+        inside = np.minimum(faces[layer + 1], bottom[piece]) - np.maximum(faces[layer], top[piece])
+        entries = inside / (bottom - top)[piece], (piece, layer * len(ends) + column)
+        return sparse.csr_array(entries, shape=(len(top), self._rho[0].size))
 
     def _rock(self, component: int) -> tuple[Array, sparse.csr_array]:
         """Return σ for Ex, Ez or Ey, as `_by_element` takes it, and its slopes."""

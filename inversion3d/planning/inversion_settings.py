@@ -1,6 +1,7 @@
 """What a job's [inversion], [regularisation] and [migration] sections ask of an inversion."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -25,6 +26,34 @@ log = logging.getLogger(__name__)
 
 _FOCUSING_ITERATIONS = 20
 _EASED_FROM, _EASING = 0.7, 3.0  # a share of the depth seen, and a power of the distance
+_CRYSTALLINE = 100.0  # Ωm, which no marine sediment reaches throughout
+# The defaults for such rock, whose conductors may differ from it by factors of a hundred or more
+_CRYSTALLINE_BOUNDS, _CRYSTALLINE_WEIGHT = (0.2, 10_000.0), 0.03
+
+
+def is_crystalline(earth: Earth) -> bool:
+    """Say whether the start is so resistive throughout that the targets must be conductors."""
+    return not earth.sea_in_grid and bool(earth.rock.rho_h.min() >= _CRYSTALLINE)
+
+
+def for_crystalline_rock(job: Job) -> Job:
+    """Return the job with a wider upper bound and a lower weight, unless it sets its own."""
+    defaults = {
+        "inversion": ("bounds", _CRYSTALLINE_BOUNDS),
+        "regularisation": ("weight", _CRYSTALLINE_WEIGHT),
+    }
+    sections = {
+        name: job.value(name).model_copy(update={key: value})
+        for name, (key, value) in defaults.items()
+        if key not in job.value(name).model_fields_set
+    }
+    job = replace(job, settings=job.settings.model_copy(update=sections))
+    log.info(
+        f"The rock is above {_CRYSTALLINE:g} Ωm throughout, so no resistors are sought in it; the"
+        f" first weight is {job.settings.regularisation.weight:g}, and the upper bound"
+        f" {job.settings.inversion.bounds[1]:,g} Ωm"
+    )
+    return job
 
 
 def admissible(job: Job, model: ResistivityModel, earth: Earth) -> ResistivityModel:

@@ -149,6 +149,9 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
     earth, thin_layer = starting_earth(
         inputs, survey, known, migrating or sharp_penalty, kind == "resistors"
     )
+    crystalline = kind == "resistors" and inversion_settings.is_crystalline(earth)
+    if crystalline:
+        job, thin_layer = inversion_settings.for_crystalline_rock(job), None
     strike = settings.model.strike is not None
     finer = 2 if sharp else 1
     grid = inputs.grid or design_grid(survey, earth, finer, grid_frame(job, survey), strike)
@@ -163,6 +166,7 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
         log.warning("The survey is too large for sharp resistors: the image will be smooth")
         kind = "smooth"
     regularisation = inversion_settings.plan_regularisation(reader, grid, kind)
+    regularisation = replace(regularisation, bodies=not crystalline)
 
     # The meshes. The drafts' wide cells would not resolve the edges of sharp bodies.
     accuracy, steps = ACCURACY[settings.solver.accuracy], STEPS

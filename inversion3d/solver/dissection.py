@@ -8,11 +8,11 @@ level is a few dense operations on one stack of matrices.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from inversion3d.arrays import Array, kernel
 
 _PRIMES = 7, 5, 3, 2  # The most patches are joined first, while that is cheap.
+_CACHED_ENTRIES = 40_000  # of the patches that are worked on at once
 _ODD_PARTS = np.array([1, 3, 5, 7, 9, 15])
 
 
@@ -29,7 +29,6 @@ class _Level:
     slots: Array  # [member, its unknown]: the place in a patch, whose inner unknowns come first
     inner: Array  # [patch, unknown]
     outer: Array
-    spreading: sparse.csr_array  # [unknown, patch × outer unknown]
 
 
 class Dissection:
@@ -44,7 +43,8 @@ class Dissection:
         counts, extent = np.array(unknowns.shape[:2]), np.ones(2, int)
         outer = self._add(unknowns.reshape(counts.prod(), -1), np.arange(counts.prod())[:, None])
         while counts.prod() > 1:
-            axis = int(np.where(counts > 1, extent, np.inf).argmin())  # to keep patches square
+            # Patches are kept taller than wide, since they shed their top and bottom at full height.
+            axis = int(np.where(counts > 1, extent * [2, 1], np.inf).argmin())
             prime = next(prime for prime in _PRIMES if counts[axis] % prime == 0)
             number = np.arange(counts.prod()).reshape(counts)
             members = [number.take(range(k, counts[axis], prime), axis) for k in range(prime)]
@@ -60,9 +60,7 @@ class Dissection:
         shared = (np.bincount(joined.ravel())[joined] > 1).any(axis=0)
         slots = shared.argsort(kind="stable").argsort()[slots].reshape(members.shape[1], -1)
         outer = joined[:, shared]
-        entries = np.ones(outer.size), (outer.ravel(), np.arange(outer.size))
-        spreading = sparse.csr_array(entries, shape=(self.size, outer.size))
-        self.levels.append(_Level(members, slots, joined[:, ~shared], outer, spreading))
+        self.levels.append(_Level(members, slots, joined[:, ~shared], outer))
         return outer
 
 
@@ -76,31 +74,51 @@ def _join(matrices: Array, members: Array, slots: Array, total: Array) -> None:
                 total[patch, slot[i], slot[j]] += matrix[i, j]
 
 
+@kernel
+def _subtract(parts: Array, unknowns: Array, values: Array) -> None:
+    """Take parts [patch, slot, case] off the values of the `unknowns` [patch, slot]."""
+    for patch, slot in np.ndindex(unknowns.shape):
+        for case in range(values.shape[1]):
+            values[unknowns[patch, slot], case] -= parts[patch, slot, case]
+
+
+def _eliminate(level: _Level, matrices: Array) -> tuple[Array, Array, Array]:
+    """Join a level's patches into matrices [[A, B], [Bᵀ, C]]. Return A⁻¹, A⁻¹B and C − BᵀA⁻¹B."""
+    (count, inner), outer = level.inner.shape, level.outer.shape[1]
+    shapes = (inner, inner), (inner, outer), (outer, outer)
+    inverse, coupling, left = (np.empty((count, *shape), complex) for shape in shapes)
+    step = max(1, _CACHED_ENTRIES // (inner + outer) ** 2)
+    for first in range(0, count, step):
+        some = slice(first, first + step)
+        whole = np.zeros((len(left[some]), inner + outer, inner + outer), complex)
+        _join(matrices, level.members[some], level.slots, whole)
+        # In the air, A is nearly singular, and its inverse times B would lose all digits.
+        own = whole[:, :inner, :inner].copy()
+        whole[:, :inner, :inner] = np.eye(inner)
+        inverse[some], coupling[some] = np.split(np.linalg.solve(own, whole[:, :inner]), [inner], 2)
+        np.matmul(whole[:, inner:, :inner], coupling[some], out=left[some])
+        np.subtract(whole[:, inner:, inner:], left[some], out=left[some])
+    return inverse, coupling, left
+
+
 class Factors:
     """The factors of the sum of the elements' symmetric `matrices` [element, unknown, unknown]."""
 
     def __init__(self, dissection: Dissection, matrices: Array) -> None:
         self._levels = dissection.levels
-        self._blocks = []  # of each level: A⁻¹ and A⁻¹B, for the patches' [[A, B], [Bᵀ, C]]
+        self._blocks = []
         for level in self._levels:
-            (count, inner), outer = level.inner.shape, level.outer.shape[1]
-            whole = np.zeros((count, inner + outer, inner + outer), complex)
-            _join(matrices, level.members, level.slots, whole)
-            # In the air, A is nearly singular. Its inverse times B would lose too many digits.
-            own = whole[:, :inner, :inner].copy()
-            whole[:, :inner, :inner] = np.eye(inner)
-            solved = np.linalg.solve(own, whole[:, :inner])
-            self._blocks.append((solved[..., :inner], solved[..., inner:]))
-            matrices = whole[:, inner:, :inner] @ solved[..., inner:]
-            np.subtract(whole[:, inner:, inner:], matrices, out=matrices)
+            inverse, coupling, matrices = _eliminate(level, matrices)
+            self._blocks.append((inverse, coupling))
 
     def solve(self, sources: Array) -> Array:
         """Return the solutions [unknown, case] for these right-hand sides."""
         values = sources.astype(complex, order="C")
         steps = list(zip(self._levels, self._blocks, strict=True))
         for level, (_, coupling) in steps[:-1]:
-            passed_on = coupling.swapaxes(1, 2) @ values[level.inner]
-            values -= level.spreading @ passed_on.reshape(-1, values.shape[1])
+            inner = values[level.inner]
+            driven = np.flatnonzero(inner.any(axis=(1, 2)))  # Most patches hold no dipole.
+            _subtract(coupling[driven].swapaxes(1, 2) @ inner[driven], level.outer[driven], values)
         for level, (inverse, coupling) in reversed(steps):
             values[level.inner] = inverse @ values[level.inner] - coupling @ values[level.outer]
         return values

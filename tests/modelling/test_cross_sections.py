@@ -125,3 +125,10 @@ def test_what_is_not_two_dimensional_is_named(source, depths, cause):
     seabed = Seabed(np.array([-3000.0, 3000]), np.array([-5000.0, 5000]), np.array(depths, float))
     found = why_not_in_sections(survey, replace(layered_earth(700, ROCK), seabed=seabed))
     assert found is None if cause is None else cause in found
+
+
+def test_thin_elements_under_air_keep_their_digits_at_a_low_frequency():
+    wires = np.array([(x, 0, 7, 90, 0, 0) for x in np.linspace(600, 4000, 6)])
+    survey = make_survey([(0, 0, 15, 90, 0, 0)], wires, [0.02], [0, 4])
+    case = Case(survey, layered_earth(15, ROCK), empymod_data(survey, SEA, 15, ROCK))
+    assert section_errors(case).max() < 0.01
