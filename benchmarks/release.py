@@ -28,10 +28,8 @@ def release(folder: Path) -> Path:
     return code
 
 
-def run_with(code: Path, *arguments: object) -> bytes:
-    """Run a command of the program that lies in this folder, and return its output."""
+def run_with(code: Path, *arguments: object) -> None:
+    """Run a command of the program that lies in this folder."""
     command = [MPIEXEC, "-n", "2", sys.executable, "-m", "inversion3d", *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(code)}
-    return subprocess.run(
-        command, cwd=code, env=environment, check=True, capture_output=True
-    ).stdout
+    subprocess.run(command, cwd=code, env=environment, check=True, capture_output=True)

@@ -4,7 +4,9 @@
 inverts that line's Ey to rms 1.5 on two ranks, and asks the release to forecast the same data.
 """
 
-import json
+import os
+import subprocess
+import sys
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -16,7 +18,12 @@ from benchmarks.accuracy import LEVELS, ROCKS, figures
 from benchmarks.measure import header, row, run_parts, timed
 from benchmarks.release import TODAY, release, run_with
 from inversion3d.planning.workload import GIB
-from tests.support.cross_sections import layered_line, mariana_case, section_errors
+from tests.support.cross_sections import (
+    layered_line,
+    mariana_case,
+    section_errors,
+    write_mariana_seabed,
+)
 from tests.support.jobs import findings
 from tests.support.references import demo_case, reference_data
 
@@ -35,17 +42,23 @@ def accuracy(folder: Path) -> None:
     row("Mariana's noisy Ey", *(f"rms {np.sqrt(s / 2) / _MARIANA_NOISE:.2f}" for s in squares))
 
 
+def _release_forecast(code: Path, job: Path) -> float:
+    """Return the seconds that the release's `check` expects of a job, on two threads."""
+    script = f"import inversion3d; print(inversion3d.check({str(job)!r})['seconds'])"
+    environment = os.environ | {"PYTHONPATH": str(code)}
+    return float(subprocess.check_output([sys.executable, "-c", script], cwd=code, env=environment))
+
+
 def mariana(folder: Path) -> None:
-    code, seabed = release(folder), mariana_case().earth.seabed
-    profile = np.c_[seabed.easting, 0 * seabed.easting, seabed.depth[0]]
-    np.savetxt(folder / "mariana.xyz", profile, "%.3f")
+    code = release(folder)
+    write_mariana_seabed(folder / "mariana.xyz")
     job = folder / "mariana.toml"
     job.write_text(
         f'output = "mariana.h5"\nmodel.seabed = "mariana.xyz"\n'
-        f"inversion = {{ target_rms = 1.5, bounds = [0.2, 10000] }}\n"
+        f"inversion.target_rms = 1.5\n"
         f'[survey]\nfile = "{reference_data()}/mariana/MT_CSEM_data.emdata"\nchannels = ["Ey"]\n'
     )
-    before = json.loads(run_with(code, "check", job, "--json"))["seconds"]
+    before = _release_forecast(code, job)
     ahead = inversion3d.check(job, overrides={"model.strike": 0})
     seconds, _ = timed(
         partial(run_with, TODAY, "invert", job, "--overwrite", "--set=model.strike=0")

@@ -69,6 +69,7 @@ def appraise(solution: Solution) -> Appraisal:
         anomalies=find_anomalies(unknowns, model, posterior),
         pose_std=np.hypot(own, following.reshape(own.shape)),
         adjustment_covariance=posterior.covariance(adjustments.toarray()),
+        resistors_sought=solution.priors.seeks_bodies,
     )
 
 

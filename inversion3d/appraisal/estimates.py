@@ -38,3 +38,4 @@ class Appraisal:
     anomalies: list[Anomaly]  # the most significant first
     pose_std: Array  # [receiver, POSE]: with the earth's uncertainty in it
     adjustment_covariance: Array | None = None  # of the navigation's and the sea's unknowns
+    resistors_sought: bool = True  # In crystalline rock, the image is of the background alone.

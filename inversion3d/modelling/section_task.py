@@ -18,6 +18,7 @@ from scipy.constants import mu_0
 from inversion3d import stopping
 from inversion3d.arrays import Array, kernel
 from inversion3d.earth.model import Earth
+from inversion3d.modelling.accuracy import ACCURACY
 from inversion3d.modelling.section_dipoles import SectionDipoles
 from inversion3d.modelling.section_regrid import SectionRegridding
 from inversion3d.modelling.task import Task
@@ -27,8 +28,9 @@ from inversion3d.survey.grouping import first_rows, sums
 
 # For each entry of an element's matrix: the operator's bytes, and those of one wavenumber's factors
 _OPERATOR_BYTES, _FACTOR_BYTES = 110, 29
-_COST = 0.4  # likewise, in the units of `Task.cost`
-_ROWS_AT_ONCE = 160  # of a Jacobian
+_COST = 25  # likewise, in the units of `Task.cost`
+_FIELD_BYTES = 96  # of a pole's two parts, for each of an element's own nodes
+_ROWS_AT_ONCE, _ROW_BYTES = 100, 1000  # of a Jacobian, and for each of those in each element
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,13 +52,23 @@ class SectionTask(Task):
         return self.cells * ((degree + 1) * (3 * degree + 1)) ** 2
 
     @property
+    def keeps_factors(self) -> bool:
+        """Whether they stay for the gradient. Only drafts' do, for the others are large."""
+        return self.elements.degree <= ACCURACY["draft"].degree
+
+    @property
     def memory(self) -> int:
-        """The bytes in use at the peak of a gradient, when every factorisation is held."""
-        return self._entries * (_OPERATOR_BYTES + _FACTOR_BYTES * len(self.wavenumbers))
+        """The bytes in use at the peak of a gradient, or of a Jacobian's rows."""
+        held = len(self.wavenumbers) if self.keeps_factors else 1
+        fields = self.cells * self.elements.degree**2 * len(self.poles) * len(self.wavenumbers)
+        rows = _ROW_BYTES * _ROWS_AT_ONCE * self.cells * self.keeps_factors
+        return (
+            self._entries * (_OPERATOR_BYTES + _FACTOR_BYTES * held) + _FIELD_BYTES * fields + rows
+        )
 
     @cached_property
     def cost(self) -> float:
-        """A number in proportion to the time of the factorisations."""
+        """A number in proportion to the factorisations' time, as a 3D task's is in sediments."""
         return _COST * self._entries * len(self.wavenumbers)
 
     def simulate(self, earth: Earth) -> "SectionSimulation":
@@ -67,7 +79,8 @@ class SectionTask(Task):
 class _Wave(NamedTuple):
     """The solution at one wavenumber. A case is the even or the odd part of a pole."""
 
-    factors: Factors
+    wavenumber: float
+    factors: Factors | None
     fields: Array  # [unknown, case]
     probes: sparse.csr_array  # [probe × (even, odd), unknown]
     # Each term is a sum of a few readings, which these four list:
@@ -109,9 +122,20 @@ class SectionSimulation:
         sensed = task.probes.magnetic[terms.probe].astype(int) + task.poles.magnetic[terms.pole]
         factor = -self._damping / np.pi * quadrature * (0.5j / (np.pi * task.frequency)) ** sensed
         fields = factors.solve(poles[cases].T.toarray())
+        kept = factors if task.keeps_factors else None
         return _Wave(
-            factors, fields, probes, term[used], part[used], case, (factor * weights).ravel()[used]
+            wavenumber,
+            kept,
+            fields,
+            probes,
+            term[used],
+            part[used],
+            case,
+            (factor * weights).ravel()[used],
         )
+
+    def _solve(self, wave: _Wave, sources: Array) -> Array:
+        return (wave.factors or self._section.factors(wave.wavenumber)).solve(sources)
 
     def _gather(self, solutions: list[Array]) -> Array:
         """Sum the probes' readings of these solutions, one for each wavenumber, into fields."""
@@ -141,7 +165,7 @@ class SectionSimulation:
             for wave in self._waves
         )
         return self._gather(
-            [wave.factors.solve(each) for wave, each in zip(self._waves, scattered, strict=True)]
+            [self._solve(wave, each) for wave, each in zip(self._waves, scattered, strict=True)]
         )
 
     def jtvec(self, weight: Array) -> Array:
@@ -150,7 +174,7 @@ class SectionSimulation:
         for wave in self._waves:
             strengths = np.zeros((wave.probes.shape[0], wave.fields.shape[1]), complex)
             np.add.at(strengths, (wave.part, wave.case), self._strengths(wave, weight))
-            adjoint = wave.factors.solve(wave.probes.T @ strengths)
+            adjoint = self._solve(wave, wave.probes.T @ strengths)
             products = products + np.einsum("pc,pc->p", in_rock(adjoint), in_rock(wave.fields))
         return ((-self._damping * products).real @ self.by_cell).reshape(self.regridding.shape)
 
@@ -173,7 +197,7 @@ class SectionSimulation:
                 probes, poles = (
                     self._section.in_rock(np.ascontiguousarray(fields)).T.astype(np.complex64, "C")
                     for fields in (
-                        wave.factors.solve(wave.probes[parts].T.toarray()),
+                        self._solve(wave, wave.probes[parts].T.toarray()),
                         wave.fields[:, cases],
                     )
                 )

@@ -7,6 +7,7 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.earth.model import Earth
 from inversion3d.modelling.proximity import LEAST_CLEARANCE, gaps, is_near, slope_around
+from inversion3d.modelling.section_task import SectionTask
 from inversion3d.modelling.shore import LEAST_DISTANCE, is_inshore
 from inversion3d.modelling.task import Task
 from inversion3d.modelling.wiring import receiver_places, source_dipoles
@@ -37,6 +38,8 @@ def warn_of_near_sources(survey: Survey, earth: Earth, tasks: list[Task]) -> Non
             rough[near] = _roughness(earth, places[near[0]], distance[near].min()) > _ROUGH
     crowded = np.zeros(len(places), bool)
     for task in tasks:
+        if isinstance(task, SectionTask):  # Its mesh is designed for the gap to any wire's end.
+            continue
         if fixed[task.rows].all() and len(task.poles) == 1 and task.poles.length[0]:
             close = _cells_from_wire(task)[task.terms.probe] < _FEWEST_CELLS
             crowded[task.rows[task.terms.row[close]]] = True

@@ -9,6 +9,7 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.modelling.accuracy import ACCURACY, finer_than
 from inversion3d.modelling.farm import Farm, survey_fields
+from inversion3d.modelling.section_task import SectionTask
 from inversion3d.modelling.splitting import plan_tasks
 from inversion3d.modelling.task import Task
 from inversion3d.orientation.procrustes import first_pose
@@ -75,7 +76,9 @@ def _measure(plan: Plan, sample: list[Task], farm: Farm) -> list[float]:
     survey = replace(plan.survey, data=plan.survey.data[rows])
     own = [replace(task, rows=np.flatnonzero(np.isin(rows, task.rows))) for task in sample]
     pose = np.where(plan.unknowns.solved, np.nan, plan.start)
-    finer = plan_tasks(survey, plan.earth, pose, ACCURACY[finer_than(plan.level)])
+    in_sections = isinstance(sample[0], SectionTask)
+    rules = replace(ACCURACY[finer_than(plan.level)], sections=in_sections)
+    finer = plan_tasks(survey, plan.earth, pose, rules)
     limit_to_memory(farm, replace(plan.workload, parameters=0, bundles=[[task] for task in finer]))
     # Any further columns are the variants for the navigation.
     field, better = (

@@ -25,13 +25,13 @@ from inversion3d.job.job import Job
 from inversion3d.modelling.accuracy import ACCURACY, STEPS, Accuracy
 from inversion3d.modelling.engines import ENGINES
 from inversion3d.modelling.farm import Farm
-from inversion3d.modelling.sections import why_not_in_sections
 from inversion3d.modelling.shortfalls import warn_of_near_sources
 from inversion3d.modelling.splitting import eased, plan_tasks
 from inversion3d.modelling.task import Task
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.planning import inversion_settings, sensor_faults
 from inversion3d.planning.adjusting import as_navigated, plan_adjustments
+from inversion3d.planning.cross_sections import prefers_sections
 from inversion3d.planning.data_choice import DataChoice, with_null_floor
 from inversion3d.planning.earth_model import grid_frame
 from inversion3d.planning.geometry import note_loose_wires
@@ -176,7 +176,7 @@ def plan_inversion(inputs: Inputs, farm: Farm, migrating: bool = False) -> Inver
         steps = replace(steps, across_line=_DRAFTS_ACROSS_LINE)
         if settings.solver.accuracy == "standard" and not settings.model.given:
             accuracy = replace(accuracy, across_line=_ACROSS_LINE)
-    if strike and _in_sections(job, survey, earth):
+    if prefers_sections(job, survey, earth, held, steps):
         accuracy, steps = (replace(rules, sections=True) for rules in (accuracy, steps))
     adjustments = plan_adjustments(job, survey, earth, possible=kind == "resistors")
     navigation = adjustments.navigation
@@ -279,16 +279,6 @@ def _on_grid(job: Job, earth: Earth, grid: Grid) -> Earth:
     elif rock.grid is not grid:
         rock = continue_upwards(resample(rock, grid), earth.seabed)
     return replace(earth, rock=inversion_settings.admissible(job, rock, earth))
-
-
-def _in_sections(job: Job, survey: Survey, earth: Earth) -> bool:
-    """Say whether the fixed receivers of a job with a strike are solved in cross-sections."""
-    keys, fixed = job.settings.solver, ~(survey.data.towed | survey.data.natural)
-    if keys.engine != "layered" or keys.ranks_per_solve > 1 or not fixed.any():
-        return False
-    if cause := why_not_in_sections(replace(survey, data=survey.data[fixed]), earth):
-        log.info(f"The 2D earth is solved in 3D, since {cause}")
-    return not cause
 
 
 def _sharpened(accuracy: Accuracy) -> Accuracy:

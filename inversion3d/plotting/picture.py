@@ -43,9 +43,9 @@ def overview(scene: Scene) -> Figure:
     rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     upper, *lower = (figure.add_subfigure(rows[k]) for k in range(len(heights)))
     if run.appraised:
-        upper.suptitle(
-            "\n".join(anomalies_in_words(required(run.summary["anomalies"]))), fontsize=10
-        )
+        if run.summary["resistors_sought"]:
+            sentences = anomalies_in_words(required(run.summary["anomalies"]))
+            upper.suptitle("\n".join(sentences), fontsize=10)
         columns = upper.add_gridspec(1, 2, width_ratios=[7, 2])
         upper, beside = [upper.add_subfigure(columns[k]) for k in range(2)]
         draw_profile(beside.subplots(), scene, *scene.focus[1:])

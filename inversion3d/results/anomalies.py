@@ -81,6 +81,11 @@ def appraisal_in_words(summary: Mapping[str, Any]) -> list[str]:
     if summary["anomalies"] is None:
         return []
     reach = reach_in_words(summary["depth_of_investigation"])
+    if not summary["resistors_sought"]:
+        return [
+            "No resistors were sought in this crystalline rock: look for conductors in the image.",
+            f"{reach} That is for a thin resistor; the data sense conductors deeper down.",
+        ]
     if summary["mt_data"]:
         reach += " That is for a thin resistor; the MT data sense thick bodies deeper down."
     sentences = [*anomalies_in_words(summary["anomalies"]), reach]

@@ -307,6 +307,7 @@ def _write_appraisal(file: h5py.File, appraisal: Appraisal) -> None:
         for column in fields(Anomaly)
     }
     write_table(file, "anomalies", "anomaly", columns)
+    file["anomalies"].attrs["sought"] = int(appraisal.resistors_sought)
 
 
 def _moved_to_map(state: State, grid: Grid, floor: Seabed) -> State:

@@ -72,6 +72,7 @@ def summary_of(file: h5py.File) -> dict[str, Any]:
         "model": _model(file["model"]),
         **_peaks(file),
         "anomalies": _plain_rows(stored.anomaly_columns(file)) if "anomalies" in file else None,
+        "resistors_sought": "anomalies" in file and bool(file["anomalies"].attrs.get("sought", 1)),
         "depth_of_investigation": _typical_reach(file["model"], sounded),
         "receivers": _receivers(receivers),
         "channels": _plain_rows(stored.channel_columns(file)),

@@ -43,7 +43,7 @@ class Dissection:
         counts, extent = np.array(unknowns.shape[:2]), np.ones(2, int)
         outer = self._add(unknowns.reshape(counts.prod(), -1), np.arange(counts.prod())[:, None])
         while counts.prod() > 1:
-            # Patches are kept taller than wide, since they shed their top and bottom at full height.
+            # Patches are kept tall, since they shed their top and bottom at the full height.
             axis = int(np.where(counts > 1, extent * [2, 1], np.inf).argmin())
             prime = next(prime for prime in _PRIMES if counts[axis] % prime == 0)
             number = np.arange(counts.prod()).reshape(counts)

@@ -88,13 +88,16 @@ def test_the_derivatives_match_differences_and_each_other(sloping):
     assert each == pytest.approx(np.sum(weight * moved, axis=1), abs=1e-4)
 
 
-def test_a_task_needs_no_more_memory_than_it_says_and_not_far_less(sloping):
+@pytest.mark.parametrize("level", ["draft", "standard"])
+def test_a_task_needs_no_more_memory_than_it_says_and_not_far_less(sloping, level):
     survey, earth = sloping
-    (task,) = section_tasks(survey, earth)
+    (task,) = section_tasks(survey, earth, level)
     task.simulate(earth)  # to compile
     tracemalloc.start()
     solved = task.simulate(earth)
     solved.jtvec(solved.field)
+    if level == "draft":
+        list(solved.row_slopes(solved.field))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 0.5 < peak / task.memory < 1

@@ -1,6 +1,8 @@
 """Cases for the solver of cross-sections."""
 
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -50,8 +52,15 @@ def layered_line(floor: float, frequency: float, rock: Layers) -> Case:
     return Case.of(survey, layered_earth(floor, rock), empymod_data(survey, SEA, floor, rock))
 
 
+def write_mariana_seabed(path: Path) -> None:
+    """Write the true model's seabed as a profile of points."""
+    seabed = mariana_case().earth.seabed
+    np.savetxt(path, np.c_[seabed.easting, 0 * seabed.easting, seabed.depth[0]], "%.3f")
+
+
+@cache
 def mariana_case() -> Case:
-    """Return the Ey data across the Mariana trench, which have 2 % of noise, in their true earth."""
+    """Return the Ey data across the Mariana trench, with 2 % of noise, and their true earth."""
     folder = reference_data() / "mariana"
     keys = {"file": str(folder / "MT_CSEM_data.emdata"), "channels": ["Ey"]}
     job = read_job({"survey": keys, "model": {"rho_h": str(folder / "model.0.resistivity")}})
