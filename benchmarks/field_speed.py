@@ -3,8 +3,9 @@
 `python -m benchmarks.field_speed`. The release cannot read the contractor's files. It gets a table
 of the very data that today's program chose and screened, and is asked for the same rms.
 
-Its whole run would take hours. So it inverts a part of the data to the end, and all of them for a
-few evaluations. Those give two estimates of its time:
+The part `whole` times the release's whole run, which takes most of an hour. The part `line` lets it
+invert a part of the data to the end, and all of them for a few evaluations. Those give two
+estimates of its time:
 
 - The part's evaluations, each at the time of an early one of all data. That is too little, since
   solves slow down as resistors grow, and since the passes on `standard` meshes take longer.
@@ -77,29 +78,42 @@ def _early_seconds(run: Path, first: int, last: int) -> float:
     return float((elapsed[last] - elapsed[first]) / (evaluations[last] - evaluations[first]))
 
 
-def line(folder: Path) -> None:
-    code, job = release(folder), folder / "ten.toml"
+def _timed_row(name: str, code: Path, job: Path, *keys: str) -> tuple[float, float, int]:
+    seconds, found = _invert(code, job, *keys)
+    rms, count = found["history/rms"][-1], found["history/evaluations"][-1]
+    row(name, f"{len(found['data/std']):,}", f"{rms:.3f}", count, f"{seconds:.0f}")
+    return seconds, rms, count
+
+
+def _today(job: Path) -> tuple[float, float, pd.DataFrame]:
+    """Write the job and invert it. Return the seconds, the rms and the data for the release."""
     files = reference_data() / "taranaki"
     job.write_text(f'output = "ten.h5"\n[survey]\nfile = "{files}"\nhold_back.frequencies = []\n')
     header("run", "data", "rms", "evaluations", "seconds")
+    seconds, rms, _ = _timed_row("Today", TODAY, job)
+    return seconds, rms, _sound_data(job.with_suffix(".h5"))
 
-    def timed_row(name: str, code: Path, job: Path, *keys: str) -> tuple[float, float, int]:
-        seconds, found = _invert(code, job, *keys)
-        rms, count = found["history/rms"][-1], found["history/evaluations"][-1]
-        row(name, f"{len(found['data/std']):,}", f"{rms:.3f}", count, f"{seconds:.0f}")
-        return seconds, rms, count
 
-    ours, rms, _ = timed_row("Today", TODAY, job)
-    data = _sound_data(job.with_suffix(".h5"))
+def whole(folder: Path) -> None:
+    code, job = release(folder), folder / "ten.toml"
+    ours, rms, data = _today(job)
+    released = _released_job(folder / "whole.toml", data, job, rms)
+    seconds, _, _ = _timed_row("The release", code, released)
+    print(f"\nThe release takes {seconds / ours:.1f} times as long.")
+
+
+def line(folder: Path) -> None:
+    code, job = release(folder), folder / "ten.toml"
+    ours, rms, data = _today(job)
     chosen = data.receiver.isin(data.receiver.unique()[_EVERY // 2 :: _EVERY])
     chosen &= ~data.frequency.isin(spare_frequencies(data.frequency.to_numpy()))
     part = _released_job(folder / "part.toml", data[chosen], job, rms)
-    whole = _released_job(folder / "whole.toml", data, job, rms)
-    seconds, _, count = timed_row("The release, on a part", code, part)
+    every = _released_job(folder / "whole.toml", data, job, rms)
+    seconds, _, count = _timed_row("The release, on a part", code, part)
     # The last iteration holds a pass on the job's own meshes, so it is not timed.
-    timed_row("The release, begun on all", code, whole, f"inversion.max_iterations={_EARLY + 1}")
+    _timed_row("The release, begun on all", code, every, f"inversion.max_iterations={_EARLY + 1}")
 
-    early = [_early_seconds(each.with_suffix(".h5"), 1, _EARLY) for each in (part, whole)]
+    early = [_early_seconds(each.with_suffix(".h5"), 1, _EARLY) for each in (part, every)]
     print(f"\nAn early evaluation takes {early[0]:.1f} s of the part, and {early[1]:.1f} s of all.")
     header("the release's time for all data", "minutes", "times today's")
     for name, estimate in {
@@ -110,4 +124,4 @@ def line(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(line)
+    run_parts(line, whole)

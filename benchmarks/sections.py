@@ -1,7 +1,7 @@
 """The solver of cross-sections: its accuracy, and the Mariana line beside the release 27468a0.
 
 `python -m benchmarks.sections accuracy` compares it with empymod and MARE2DEM. The part `mariana`
-inverts that line's Ey to rms 1.5 on two ranks, and asks the release to forecast the same data.
+inverts that line's Ey on two ranks, and asks the release to forecast the same data.
 """
 
 import os
@@ -12,12 +12,14 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
 
-import inversion3d
 from benchmarks.accuracy import LEVELS, ROCKS, figures
 from benchmarks.measure import header, row, run_parts, timed
 from benchmarks.release import TODAY, release, run_with
-from inversion3d.planning.workload import GIB
+from inversion3d.earth.gridding import resample
+from inversion3d.results.stored import read_model
 from tests.support.cross_sections import (
     layered_line,
     mariana_case,
@@ -55,26 +57,57 @@ def mariana(folder: Path) -> None:
     job = folder / "mariana.toml"
     job.write_text(
         f'output = "mariana.h5"\nmodel.seabed = "mariana.xyz"\n'
-        f"inversion.target_rms = 1.5\n"
         f'[survey]\nfile = "{reference_data()}/mariana/MT_CSEM_data.emdata"\nchannels = ["Ey"]\n'
     )
     before = _release_forecast(code, job)
-    ahead = inversion3d.check(job, overrides={"model.strike": 0})
-    seconds, _ = timed(
-        partial(run_with, TODAY, "invert", job, "--overwrite", "--set=model.strike=0")
+    header(
+        "target", "rms", "evaluations", "Jacobians", "seconds", "the release's forecast over that"
     )
-    found = findings(job.with_suffix(".h5"))
-    header("measure", "found")
-    row("Fit", "rms {:.2f} to {:.2f}".format(*found["history/rms"][[0, -1]]))
-    row(
-        "Evaluations and Jacobians",
-        *(found[f"history/{k}"][-1] for k in ("evaluations", "jacobians")),
+    for target in 1.5, 1:
+        keys = "--set=model.strike=0", f"--set=inversion.target_rms={target}"
+        seconds, _ = timed(partial(run_with, TODAY, "invert", job, "--overwrite", *keys))
+        found = findings(job.with_suffix(".h5"))
+        counts = (found[f"history/{name}"][-1] for name in ("evaluations", "jacobians"))
+        rms = f"{found['history/rms'][-1]:.2f}"
+        row(target, rms, *counts, f"{seconds:.0f}", f"{before / seconds:.0f}")
+    print(f"\nThe release forecasts {before / 60:.0f} minutes.")
+    beside_truth(job.with_suffix(".h5"))
+
+
+def beside_truth(run: Path) -> None:
+    """Draw a run under the true earth, and say how often its error bars hold the truth."""
+    earth, cells, found = mariana_case().earth, read_model(run)[0], findings(run)
+    depth, _, easting = cells.grid.centres
+    truth = resample(earth.rock, cells.grid)
+    burial = depth[:, None, None] - cells.grid.seabed(earth.seabed)
+    survey = mariana_case().survey
+    gap = np.abs(easting[:, None] - survey.receivers.easting).min(axis=1)
+    seen = (burial > 0) & (burial < survey.depth_seen) & (gap < survey.depth_seen)
+    for name in "rho_h", "rho_v":
+        error = np.abs(np.log(getattr(cells, name) / truth.rho_h))[seen]
+        within = np.mean(error < 2 * found[f"model/ln_{name}_std"][:, :1][seen])
+        print(f"ln {name}: median error {np.median(error):.2f}, {within:.0%} within two std")
+
+    figure = Figure(figsize=(11, 6), layout="constrained")
+    panels = {"The truth": truth.rho_h, "ρh": cells.rho_h, "ρv": cells.rho_v}
+    for axes, (title, rho) in zip(figure.subplots(3, sharex=True), panels.items(), strict=True):
+        shown = np.where((burial > 0) & (burial < survey.depth_seen), rho, np.nan)[:, 0]
+        mesh = axes.pcolormesh(easting / 1000, depth / 1000, shown, norm=LogNorm(30, 3000))
+        axes.plot(
+            survey.receivers.easting / 1000, survey.receivers.depth / 1000, "kv", markersize=3
+        )
+        axes.set(ylim=(11, 1.5), ylabel="Depth (km)")
+        axes.set_title(title, loc="left")
+    axes.set_xlabel("Distance from the trench (km)")
+    figure.colorbar(
+        mesh,
+        ax=figure.axes,
+        label="Ωm",
+        extend="both",
+        ticks=[30, 100, 300, 1000, 3000],
+        format="%g",
     )
-    row("Time", f"{seconds:.0f} s; `check` forecast {ahead['seconds']:.0f} s")
-    row("Forecast memory", f"{ahead['memory_bytes'] / GIB:.1f} GiB")
-    row(
-        "The release's forecast", f"{before / 3600:.1f} hours: {before / seconds:.0f} times as long"
-    )
+    figure.savefig(run.with_name("mariana-truth.png"), dpi=100)
 
 
 if __name__ == "__main__":

@@ -191,7 +191,7 @@ def _draw_key(panels: list[Axes], scene: Scene, scale: ScalarMappable, label: st
         words = "Faded where the data see little"
         if scene.run.appraised:
             words = "Dotted: the depth of investigation"
-            words += " for a thin resistor" if scene.run.mt_data else ""
+            words += " for a thin resistor" if scene.run.mt_data or scene.run.of_conductors else ""
         corner = {"xycoords": "axes fraction", "xytext": (-4, 4), "ha": "right"}
         _annotate(panels[-1], words, (1, 0), color="0.25", **corner)
 

@@ -130,7 +130,7 @@ class Scene:
 
     def quantity(self, name: str) -> Quantity:
         """Return how a volume is shown. An appraised image's resistors get colours of their own."""
-        if name not in RESISTIVITIES or not self.run.appraised:
+        if name not in RESISTIVITIES or not self.run.appraised or self.run.of_conductors:
             return QUANTITIES[name]
         if not (seen := self.rock & (self.unseen < 0.5)).any():
             return QUANTITIES[name]
@@ -161,11 +161,14 @@ class Scene:
         and 1 where it would move them by less than 1 std.
 
         Both tests are of thin bodies. MT data see thick ones far deeper, so neither fades what
-        lies within their reach.
+        lies within their reach. An image of conductors fades below a third of the longest offset.
         """
         if self.run.appraised:
             std = np.minimum(self.model["ln_rho_h_std"], self.model["ln_rho_v_std"])
             doubt = np.interp(std, _LARGE_STD, (0, _STD_FADE)).astype("f4")
+            if self.run.of_conductors:
+                burial = self.model["depth"][:, None, None] - self.model["seabed"]
+                return self.rock * np.maximum(burial > self.run.offset.max(initial=0) / 3, doubt)
             return self.rock * np.maximum(self._spared_by_mt(self.unseen), doubt)
         if "sensitivity" not in self.model:
             return np.zeros(self.rock.shape, "f4")

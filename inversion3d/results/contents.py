@@ -84,6 +84,11 @@ class Contents:
         return self.summary["anomalies"] is not None
 
     @property
+    def of_conductors(self) -> bool:
+        """Whether it is an appraised image of crystalline rock, with no resistors sought."""
+        return self.appraised and not self.summary["resistors_sought"]
+
+    @property
     def has_csem(self) -> bool:
         """Whether there are data of a controlled source."""
         return len(self.data["std"]) > 0

@@ -22,6 +22,8 @@ from inversion3d.modelling.section_task import SectionTask
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.parallel.running import Threads
 from inversion3d.planning.plans import plan_job
+from inversion3d.plotting.scene import Scene
+from inversion3d.results.contents import Contents
 from inversion3d.results.evidence import evidence
 from inversion3d.results.stored import read_model
 from tests.support.cross_sections import section_tasks, write_mariana_seabed
@@ -57,10 +59,12 @@ def test_a_conductor_in_crystalline_rock_is_found_and_the_run_resumes_on_two_ran
         run = inversion3d.invert(job, overrides={"output": "whole.h5"})
     summary, model = inversion3d.inspect(run), read_model(run)[0]
     assert summary["rms"] <= 1.5 < summary["start_rms"] / 2
-    from_dyke, least = model.grid.centres[2] - DYKE, model.rho_v.min(axis=(0, 1))
-    under = np.abs(from_dyke) < 12_000  # A larger conductor lies beyond the receivers.
-    assert abs(from_dyke[under][least[under].argmin()]) < 2000
-    assert least[under].min() < 300
+    level = model.rho_v[np.searchsorted(model.grid.depth, 6500), 0]
+    assert model.grid.centres[2][level.argmin()] == pytest.approx(DYKE, abs=2000)
+    assert level.min() < np.median(level) / 2
+    scene = Scene(Contents.read(run))
+    dyke = scene.cell_of({"easting": DYKE, "northing": 0, "depth": 6500})
+    assert scene.fade[dyke] < 0.5 < scene.fade[-1].min()
     assert summary["anomalies"] == [] and "No resistors were sought" in evidence(summary)[0]
 
     stopped = stop(job, len(passes) - 2)
