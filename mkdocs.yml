@@ -59,6 +59,7 @@ nav:
       - towed.md
       - coasts.md
       - mt.md
+      - sections.md
       - jobs.md
       - orientation.md
       - faults.md

@@ -81,7 +81,8 @@ class ModelKeys(RockKeys):
     )
     strike: Annotated[Number, Field(ge=-360, le=360)] | Literal["auto"] | None = key(
         None,
-        'Keeps the rock constant along this azimuth, in degrees. `"auto"` is across the towline',
+        'Keeps the rock [constant](sections.md) along this azimuth, in degrees. `"auto"` is across'
+        " the towline",
         'an angle in degrees from north, or "auto"',
         shown="none: the earth is 3D",
     )
@@ -202,7 +203,8 @@ class InversionKeys(Section):
     )
     bounds: Annotated[tuple[Positive, Positive], AfterValidator(ascending)] = key(
         (0.2, 1000.0),
-        "The least and greatest ρh and ρv, in Ωm. The starting model is clipped to them",
+        "The least and greatest ρh and ρv, in Ωm. The starting model is clipped to them."
+        " [Crystalline rock](sections.md#crystalline-rock) has another default",
         "[least, greatest], both positive, in Ωm",
     )
     target_rms: Positive = key(
@@ -241,7 +243,12 @@ class RegularisationKeys(Section):
         'The [penalty](imaging.md#regularisation) on the model. `"auto"` gives sharp resistors in a'
         " smooth background",
     )
-    weight: Positive = key(4.0, "The penalty's weight λ at the start", "a positive number")
+    weight: Positive = key(
+        4.0,
+        "The penalty's weight λ at the start. [Crystalline rock](sections.md#crystalline-rock) has"
+        " another default",
+        "a positive number",
+    )
     horizontal: Finite = key(1.0, "Scales the penalty on horizontal roughness", _FACTOR)
     vertical: Finite = key(1.0, "Scales the penalty on vertical roughness", _FACTOR)
     tie: Finite = key(1.0, "Scales the penalty on changes in ρv/ρh", _FACTOR)

@@ -1,7 +1,7 @@
 """Solves a symmetric system of finite elements on a rectangle, by nested dissection.
 
 Neighbouring elements are joined into ever larger patches, and the unknowns inside each patch are
-eliminated, until one patch is left (George 1973). The patches of one level are all alike, so a
+eliminated, until one patch is left. The patches of one level are all alike, so a
 level is a few dense operations on one stack of matrices.
 """
 
