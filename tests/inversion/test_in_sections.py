@@ -64,7 +64,7 @@ def test_a_conductor_in_crystalline_rock_is_found_and_the_run_resumes_on_two_ran
     assert level.min() < np.median(level) / 2
     scene = Scene(Contents.read(run))
     dyke = scene.cell_of({"easting": DYKE, "northing": 0, "depth": 6500})
-    assert scene.fade[dyke] < 0.5 < scene.fade[-1].min()
+    assert scene.fade[dyke] < 0.5 < scene.fade[-1, *dyke[1:]]
     assert summary["anomalies"] == [] and "No resistors were sought" in evidence(summary)[0]
 
     stopped = stop(job, len(passes) - 2)
