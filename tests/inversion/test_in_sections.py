@@ -134,3 +134,14 @@ def test_the_jacobian_gives_empymods_changes():
         )
         moved = (empymod_data(survey, SEA, floor, changed) - clean) / survey.data.std
         assert curvature.rise(change) ** 0.5 == pytest.approx(np.linalg.norm(moved), rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["auto", "smooth"])
+def test_unknown_headings_and_either_penalty_work_in_sections(job, kind):
+    """One channel under one line says only which way along that line a receiver points."""
+    table = inversion3d.read_survey(job.with_name("survey.csv"))
+    table.assign(rx_heading=np.nan).to_csv(job.with_name("survey.csv"), index=False)
+    keys = {"regularisation.kind": kind, "inversion.max_iterations": 4, "solver.accuracy": "draft"}
+    summary = inversion3d.inspect(inversion3d.invert(job, overrides=keys))
+    assert summary["rms"] < 0.75 * summary["start_rms"]
+    assert all(np.cos(np.radians(row["heading"])) > 0.5 for row in summary["receivers"])
