@@ -81,10 +81,14 @@ def appraisal_in_words(summary: Mapping[str, Any]) -> list[str]:
     if summary["anomalies"] is None:
         return []
     reach = reach_in_words(summary["depth_of_investigation"])
+    caveats = []
+    if summary["stop_reason"] == "iteration limit":
+        caveats.append("These findings are provisional, since the run stopped at its limit.")
     if not summary["resistors_sought"]:
         return [
             "No resistors were sought in this crystalline rock: look for conductors in the image.",
             f"{reach} That is for a thin resistor; the data sense conductors deeper down.",
+            *caveats,
         ]
     if summary["mt_data"]:
         reach += " That is for a thin resistor; the MT data sense thick bodies deeper down."
@@ -95,6 +99,4 @@ def appraisal_in_words(summary: Mapping[str, Any]) -> list[str]:
             f"But ρv reaches {most:.3g} Ωm. A resistor as wide as the survey can pass for"
             " background, so look at the profile."
         )
-    if summary["stop_reason"] == "iteration limit":
-        sentences.append("These findings are provisional, since the run stopped at its limit.")
-    return sentences
+    return sentences + caveats

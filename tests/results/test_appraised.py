@@ -36,6 +36,7 @@ def test_the_summary_states_each_anomaly_and_the_reach(appraised):
     )
     assert "do not require, at easting 427900" in second and "typically see to" in third
     assert "provisional" in caveat and len(evidence(summary | {"stop_reason": "target"})) == 3
+    assert evidence(summary | {"resistors_sought": False})[-1] == caveat
     assert f"Found:    {first}\n          {second}" in describe_run(summary)
 
 
