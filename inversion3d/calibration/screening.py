@@ -170,5 +170,5 @@ class Screening:
         several = len(np.unique(data.frequency[~data.natural])) > 1
         odd = self.timing.own[self.numbers(survey)] != 0
         solved[:, CLOCK] = odd | self.timing.doubtful | (several and self.found_any)
-        solved[:, CLOCK] &= np.bincount(data.receiver, ~(data.towed | data.natural)) > 0
+        solved[:, CLOCK] &= np.bincount(data.receiver, data.fixed) > 0
         return survey, solved

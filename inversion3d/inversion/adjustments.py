@@ -11,6 +11,7 @@ from scipy import sparse
 from inversion3d.arrays import Array
 from inversion3d.calibration.sea import with_sea_scaled
 from inversion3d.earth.model import Earth, ResistivityModel
+from inversion3d.modelling.task import widened
 from inversion3d.survey import tow_errors
 from inversion3d.survey.records import Columns
 from inversion3d.survey.survey import Survey
@@ -29,12 +30,6 @@ class AdjustedRock(ResistivityModel):
 def values_in(cells: ResistivityModel) -> Array:
     """Return the adjustments that a model carries, which may be none."""
     return cells.adjustments if isinstance(cells, AdjustedRock) else np.empty(0)
-
-
-def widened(readings: Array, width: int) -> Array:
-    """Return readings [row, column] with columns of 0 added, or cut off, to make this many."""
-    missing = width - readings.shape[1]
-    return np.pad(readings, [(0, 0), (0, missing)]) if missing > 0 else readings[:, :width]
 
 
 def _variants(readings: Array) -> Array:

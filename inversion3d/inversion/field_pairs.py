@@ -56,7 +56,7 @@ class FieldPairs:
         self._natural = np.flatnonzero(data.natural)
         self._combined: dict[int, Array] = {}  # by task: an MT datum for each of its dipoles
         self._dipole, self._site = np.zeros((2, len(self._natural)), int)
-        if len(fixed := np.flatnonzero(~(data.towed | data.natural | thinned.sectioned))):
+        if len(fixed := np.flatnonzero(data.fixed & ~thinned.sectioned)):
             self._add_fixed(fixed, slopes)
         if len(towed := np.flatnonzero(data.towed)):
             self._add_towed(towed, thinned.spacing)

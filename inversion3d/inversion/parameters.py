@@ -9,6 +9,8 @@ from inversion3d.arrays import Array
 from inversion3d.earth.gridding import first_rock
 from inversion3d.earth.model import Earth, ResistivityModel
 
+CRYSTALLINE_BOUNDS = 0.2, 10_000.0  # Ωm: the default in rock that is resistive throughout
+
 
 @dataclass(frozen=True, eq=False)
 class Constraints:

@@ -13,10 +13,10 @@ import numpy as np
 from inversion3d.arrays import Array
 from inversion3d.calibration.sea import with_sea_scaled
 from inversion3d.earth.model import Earth, ResistivityModel
-from inversion3d.inversion.adjustments import Blend, fields_of, widened
+from inversion3d.inversion.adjustments import Blend, fields_of
 from inversion3d.inversion.correction import Correction
 from inversion3d.modelling.farm import Farm, Summed
-from inversion3d.modelling.task import Task
+from inversion3d.modelling.task import Task, widened
 from inversion3d.orientation.procrustes import PoseMisfit
 from inversion3d.orientation.unknowns import Unknowns
 from inversion3d.survey.grouping import groups

@@ -66,7 +66,7 @@ def thin(survey: Survey, in_sections: bool = False) -> Thinned:
     """
     data, gather = survey.data, gathers(survey)
     kinds = [
-        (np.flatnonzero(~data.towed & ~data.natural), survey.depth_seen / (1 + in_sections)),
+        (np.flatnonzero(data.fixed), survey.depth_seen / (1 + in_sections)),
         (np.flatnonzero(data.towed), survey.finest_seen),
         (np.flatnonzero(data.natural), np.inf),
     ]
@@ -85,7 +85,7 @@ def thin(survey: Survey, in_sections: bool = False) -> Thinned:
     kept, all_rows, weights = zip(*parts, strict=True)
     rows = np.concatenate(all_rows)
     thinned = replace(survey, data=Data.joined(kept))
-    sectioned = in_sections & ~(data.towed | data.natural)[rows]
+    sectioned = in_sections & data.fixed[rows]
     return Thinned(thinned, rows, group, np.concatenate(weights), gather[rows], spacing, sectioned)
 
 

@@ -15,10 +15,6 @@ from inversion3d.solver.spectral import LOBATTO, POINTS, SectionMesh
 _AIR = 1e6  # Ωm. More would change no datum, and would cost the factors digits.
 
 
-def _diagonal(values: Array) -> sparse.csr_array:
-    return sparse.diags_array(values, format="csr")
-
-
 class SectionRegridding:
     """One earth on one mesh. Beyond the two eastings `reach`, it continues outwards unchanged.
 
@@ -75,12 +71,12 @@ class SectionRegridding:
 
         # Over depth, ρv or σh is averaged. Then for Ex it is ρ, and for the others σ.
         values = self._rho[1].ravel() if vertical else 1 / self._rho[0].ravel()
-        slopes = _diagonal(values if vertical else -values)
+        slopes = sparse.diags_array(values if vertical else -values, format="csr")
         for mean, inverted in zip(means, (component < 2, component == 0), strict=True):
             values, slopes = mean @ values, mean @ slopes
             if inverted:
                 values = 1 / values
-                slopes = _diagonal(-(values**2)) @ slopes
+                slopes = sparse.diags_array(-(values**2), format="csr") @ slopes
         blocks = [sparse.csr_array(slopes.shape), slopes]
         shape = mesh.shape[0], mesh.degree + along_x, mesh.seabed, -1
         return values.reshape(shape), sparse.hstack(blocks if vertical else blocks[::-1], "csr")

@@ -11,7 +11,7 @@ from inversion3d.modelling.dipoles import Dipoles
 from inversion3d.modelling.proximity import is_near
 from inversion3d.modelling.section_design import SectionDesign, in_plane_gaps
 from inversion3d.modelling.section_task import SectionTask
-from inversion3d.modelling.task import Engine, Terms
+from inversion3d.modelling.task import Engine, Terms, widened
 from inversion3d.modelling.wiring import Wiring, as_dipoles, receiver_places, sensor_lengths
 from inversion3d.solver.mesh import Axis, Mesh
 from inversion3d.survey.grouping import first_rows, groups, labels
@@ -61,9 +61,8 @@ def _joined(wirings: list[Wiring]) -> tuple[Array, Dipoles, Dipoles, Terms]:
     probes, probe = _distinct([each.probes for each in wirings], [each.probe for each in terms])
     rows = np.sort(np.concatenate([each.rows for each in wirings]))
     row = np.concatenate([rows.searchsorted(each.rows)[each.terms.row] for each in wirings])
-    directions = [each.direction for each in terms]
-    width = max(each.shape[1] for each in directions)  # Only navigated tows have variants.
-    direction = np.concatenate([np.pad(d, [(0, 0), (0, width - d.shape[1])]) for d in directions])
+    width = max(each.direction.shape[1] for each in terms)  # Only navigated tows have variants.
+    direction = np.concatenate([widened(each.direction, width) for each in terms])
     return rows, poles, probes, Terms(row, pole, probe, direction)
 
 

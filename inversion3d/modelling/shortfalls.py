@@ -28,7 +28,7 @@ def warn_of_near_sources(survey: Survey, earth: Earth, tasks: list[Task]) -> Non
     wires, wire_of = source_dipoles(survey.data.source)
     wires, places = wires[wire_of], receiver_places(survey)
     distance = np.linalg.norm(gaps(places, wires), axis=1)
-    fixed = ~(survey.data.towed | survey.data.natural)
+    fixed = survey.data.fixed
     touching = fixed & (distance < LEAST_CLEARANCE)
     electric = fixed & is_near(places, wires, survey.data.frequency) & ~survey.data.magnetic
     rough = np.zeros(len(places), bool)

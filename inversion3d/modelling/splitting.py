@@ -208,7 +208,7 @@ def plan_tasks(
     accuracy = engine.adapt(accuracy)
     wirings = list(towed_wirings(survey, earth, accuracy, navigation.std if navigation else None))
     tasks: list[Task] = []
-    if len(fixed := np.flatnonzero(~survey.data.towed & ~survey.data.natural)):
+    if len(fixed := np.flatnonzero(survey.data.fixed)):
         part = replace(survey, data=survey.data[fixed])
         navigated = np.zeros(len(fixed), bool)
         if navigation and navigation.std[tow_errors.AZIMUTH :].any():

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from inversion3d.arrays import Array
 from inversion3d.earth.frame import Frame
 from inversion3d.earth.model import Earth
@@ -15,6 +17,12 @@ from inversion3d.solver.layered import layer_cost
 from inversion3d.solver.mesh import Mesh
 
 Steps = Sequence[Callable[[], None]]
+
+
+def widened(readings: Array, width: int) -> Array:
+    """Return readings [row, column] with columns of 0 added, or cut off, to make this many."""
+    missing = width - readings.shape[1]
+    return np.pad(readings, [(0, 0), (0, missing)]) if missing > 0 else readings[:, :width]
 
 
 class Terms(NamedTuple):

@@ -76,7 +76,7 @@ def is_landed(survey: Survey, seabed: Seabed) -> Array:
     height = seabed.at(receivers.easting, receivers.northing) - receivers.depth
     landed = (height <= off_seabed_limit(receivers.depth))[data.receiver]
     short = data.sensor_length <= _SHORT_SENSOR * survey.distance
-    return landed & short & ~(data.towed | data.natural | data.source.magnetic)
+    return landed & short & data.fixed & ~data.source.magnetic
 
 
 def moment_factor(magnetic: Array, frequency: Array | float) -> Array:

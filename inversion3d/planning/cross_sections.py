@@ -36,7 +36,7 @@ def prefers_sections(job: Job, survey: Survey, earth: Earth, pose: Array, steps:
 
     They take the same time in any earth, whereas 3D solves are slow over resistive slopes.
     """
-    keys, fixed = job.settings.solver, ~(survey.data.towed | survey.data.natural)
+    keys, fixed = job.settings.solver, survey.data.fixed
     if job.settings.model.strike is None or not fixed.any():
         return False
     survey = replace(survey, data=survey.data[fixed])

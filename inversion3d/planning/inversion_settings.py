@@ -12,7 +12,7 @@ from inversion3d.earth.model import Earth, Grid, ResistivityModel
 from inversion3d.earth.seabed import Seabed
 from inversion3d.errors import JobKeyError
 from inversion3d.inversion.migration import MigrationSettings
-from inversion3d.inversion.parameters import Constraints
+from inversion3d.inversion.parameters import CRYSTALLINE_BOUNDS, Constraints
 from inversion3d.inversion.problem import Schedule
 from inversion3d.inversion.regularisation import Kind, RegularisationSettings
 from inversion3d.job.job import Job
@@ -27,8 +27,7 @@ log = logging.getLogger(__name__)
 _FOCUSING_ITERATIONS = 20
 _EASED_FROM, _EASING = 0.7, 3.0  # a share of the depth seen, and a power of the distance
 _CRYSTALLINE = 100.0  # Ωm, which no marine sediment reaches throughout
-# The defaults for such rock, whose conductors may differ from it by factors of a hundred or more
-_CRYSTALLINE_BOUNDS, _CRYSTALLINE_WEIGHT = (0.2, 10_000.0), 0.03
+_CRYSTALLINE_WEIGHT = 0.03  # Conductors may differ from such rock by factors of a hundred or more.
 
 
 def is_crystalline(earth: Earth) -> bool:
@@ -39,7 +38,7 @@ def is_crystalline(earth: Earth) -> bool:
 def for_crystalline_rock(job: Job) -> Job:
     """Return the job with a wider upper bound and a lower weight, unless it sets its own."""
     defaults = {
-        "inversion": ("bounds", _CRYSTALLINE_BOUNDS),
+        "inversion": ("bounds", CRYSTALLINE_BOUNDS),
         "regularisation": ("weight", _CRYSTALLINE_WEIGHT),
     }
     sections = {

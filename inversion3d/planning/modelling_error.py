@@ -32,7 +32,7 @@ def modelling_error(plan: Plan, farm: Farm) -> dict[str, Any]:
     themselves, and the kind with the greatest rms is judged and returned.
     """
     data = plan.survey.data
-    kinds = {"fixed": ~data.towed & ~data.natural, "towed": data.towed, "MT": data.natural}
+    kinds = {"fixed": data.fixed, "towed": data.towed, "MT": data.natural}
     kinds = {kind: rows for kind, rows in kinds.items() if rows.any()}
     count = _CHECKED_TASKS if len(kinds) == 1 else _CHECKED_OF_EACH_KIND
     measured = []

@@ -314,7 +314,7 @@ def _drafts(
     if not keys.draft_steps or keys.accuracy == "draft" or ENGINES[keys.engine].direct:
         return []
     drafts = _tasks(job, survey, earth, pose, steps, navigation)
-    if keys.ranks_per_solve > max(min(most_ranks(task.mesh) for task in drafts), 1):
+    if min(most_ranks(task.mesh) for task in drafts) < keys.ranks_per_solve:
         return []
     log.info(f"Steps are taken on draft meshes, corrected to the {keys.accuracy} ones")
     return drafts

@@ -85,7 +85,7 @@ def prepare_farm(farm: Farm, workload: Workload, rehearsal: bool = False) -> int
     if farm.ranks > 1 or not rehearsal:
         require_whole_teams(farm.ranks, size)
     most = min(most_ranks(task.mesh) for tasks in workload.bundles for task in tasks)
-    if size > max(most, 1):
+    if size > most:
         raise JobKeyError(_TEAM_KEY, f"the smallest mesh has layers for at most {most} ranks")
     try:
         steps = workload.bundles[0][0].engine.setup_steps()

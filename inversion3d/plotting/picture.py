@@ -43,7 +43,7 @@ def overview(scene: Scene) -> Figure:
     rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     upper, *lower = (figure.add_subfigure(rows[k]) for k in range(len(heights)))
     if run.appraised:
-        if run.summary["resistors_sought"]:
+        if not run.of_conductors:
             sentences = anomalies_in_words(required(run.summary["anomalies"]))
             upper.suptitle("\n".join(sentences), fontsize=10)
         columns = upper.add_gridspec(1, 2, width_ratios=[7, 2])

@@ -27,8 +27,8 @@ def _shares(count: int, ranks: int) -> list[slice]:
 
 
 def most_ranks(mesh: Mesh) -> int:
-    """Return the largest team for a mesh. A rank needs two layers, and a y mode in each half."""
-    return min(len(mesh.window), mesh.y.size) // 2
+    """Return a mesh's largest team. Each of several ranks needs two layers and two y modes."""
+    return max(min(len(mesh.window), mesh.y.size) // 2, 1)
 
 
 def slab_of(mesh: Mesh, team: Any) -> slice:

@@ -186,6 +186,11 @@ class Data(Columns):
         return np.isfinite(self.track[..., 0])
 
     @property
+    def fixed(self) -> Array:
+        """Whether each datum is of a controlled source, and of a receiver that stays in place."""
+        return ~(self.towed | self.natural)
+
+    @property
     def phaseless(self) -> Array:
         """Whether each datum is one real number: an amplitude alone, or an ellipse's axis."""
         return self.ellipse | self.amplitude_only

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inversion3d.arrays import Array
+from inversion3d.inversion.parameters import CRYSTALLINE_BOUNDS
 from inversion3d.orientation.verdicts import GIVEN, GOOD
 from inversion3d.plotting.misfits import Misfits
 from inversion3d.plotting.scene import Scene
@@ -22,7 +23,6 @@ _UNEVEN = 1.25  # times both the rms of the other set of data and the target
 _TOO_GOOD = 0.7  # times the target
 _LOW_RATIO, _LOW_SHARE = 0.8, 0.05  # ρv/ρh, and the share of the rock seen that lies below it
 _DEFAULT_BOUNDS = 0.2, 1000  # of the releases whose files do not record them
-_CRYSTALLINE_BOUND = 10_000.0
 _STOPS = {
     "": "The run is complete.",
     "target": "It stopped {after} because the target was reached.",
@@ -190,7 +190,7 @@ def _of_model(scene: Scene) -> Iterator[Finding]:
     bounds = job_keys(scene.run.attributes).get("inversion.bounds", _DEFAULT_BOUNDS)
     greatest = max(scene.model[name][scene.rock].max() for name in ("rho_h", "rho_v"))
     if greatest > 1.01 * bounds[1]:  # In crystalline rock, the run took a higher default.
-        bounds = bounds[0], _CRYSTALLINE_BOUND
+        bounds = bounds[0], CRYSTALLINE_BOUNDS[1]
     for side, bound in zip(("lower", "upper"), bounds, strict=True):
         near_h, near_v = (np.abs(scene.model[n] / bound - 1) < 0.01 for n in ("rho_h", "rho_v"))
         if count := int(np.sum((near_h | near_v) & scene.rock)):
