@@ -17,7 +17,6 @@ from scipy import linalg, sparse
 from inversion3d.arrays import Array
 from inversion3d.cores import blocks, on_cores, product, with_inner_products
 
-_ERROR = 0.03  # of G's entries, as a share of them
 _MOST_PIVOTS = 3
 _MOST_FREED = 250  # bodies' nodes in one pivot
 _NONE = np.empty((0, 0), np.float32)
@@ -100,9 +99,10 @@ class Reduced:
         self,
         curvature: Curvature,
         precision: Array,
+        error: Array | float,
         restraint: Array | float = 0,
-        error: float = _ERROR,
     ) -> None:
+        """D is `restraint`, plus the squares of this share `error` of G's entries."""
         self.curvature, self.count = curvature, len(precision)
         self.damping = error**2 * curvature.diagonal + restraint  # D
         matrix = curvature.gram + precision

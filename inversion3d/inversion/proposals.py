@@ -8,6 +8,7 @@ from scipy import linalg
 from inversion3d.arrays import Array
 from inversion3d.inversion.linearised import Curvature, Linearised, Reduced
 from inversion3d.inversion.priors import Prior, Priors
+from inversion3d.inversion.resistors import Resistors
 
 # The bodies' sizes are estimated in turns. Each turn spreads them over this many more levels, and
 # at first adds a generous size everywhere, so that a body can appear or move.
@@ -19,6 +20,9 @@ _TRUSTED = 0.3, 0.5  # The restraint measures a step against this in b, and this
 _TRUSTED_ADJUSTMENT = 2.0  # std
 _NEGLIGIBLE = 0.5  # a gain in χ², over the variance
 _HYPERPRIOR = 10.0  # unknowns' worth of belief in the weight as it is
+# The Jacobian's errors, as shares of its entries: at depth and at the seabed. They fall from the
+# second to the first over this share of the depth seen.
+_DEEP_ERROR, _SHALLOW_ERROR, _FADING = 0.03, 0.6, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,17 @@ class Proposal:
     factor: Array  # of the bodies' Hessian on those nodes
     determined: float  # γ: the number of unknowns that the data determine, and the prior does not
     weight: float  # the λ that makes the data likeliest
+
+
+def jacobian_errors(unknowns: Resistors) -> Array:
+    """Return the share of each unknown's entries in the Jacobian that is taken for error.
+
+    Near the seabed, fields vary within one node and differ between the sources that one stands for.
+    A step that trusted those entries would fill the shallow rock with bodies that cancel only in
+    the Jacobian.
+    """
+    shallow = np.exp(-unknowns.burials / (_FADING * unknowns.depth_seen))
+    return np.hypot(_DEEP_ERROR, _SHALLOW_ERROR * shallow)
 
 
 def propose(
@@ -57,7 +72,8 @@ def propose(
     trusted = np.r_[np.full(len(gaussian), _TRUSTED[0]), _TRUSTED[1] + sizes]
     trusted[unknowns.adjustments] = _TRUSTED_ADJUSTMENT
     precision, linear = priors.gaussian(weight)
-    reduced = Reduced(curvature, variance * precision, variance * restraint / trusted**2)
+    errors = jacobian_errors(unknowns)
+    reduced = Reduced(curvature, variance * precision, errors, variance * restraint / trusted**2)
     gradient = gradient.copy()
     gradient[unknowns.gaussian] += variance * (2 * precision @ gaussian + linear)
     problem = Linearised(reduced, model, gradient, _NEGLIGIBLE * variance)

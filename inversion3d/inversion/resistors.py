@@ -10,6 +10,7 @@ A bed that is thinner than its cells blocks vertical currents, but hardly any ho
 its η is small. A massive body has η near 1.
 """
 
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -78,6 +79,16 @@ class Resistors(Parametrisation):
         self.lower, self.upper = np.where(is_body, 0, -np.inf), np.full(self.size, np.inf)
         self.usual = np.where(is_body, _USUAL[1], _USUAL[0])
         self.usual[self.adjustments] = 1
+
+    @cached_property
+    def burials(self) -> Array:
+        """The mean burial of the rock that each unknown changes; infinite for η and adjustments."""
+        burials = np.full(self.size, np.inf)
+        of_cells = np.tile(self.rock.burial[self.rock.rock], self.rock.blocks)
+        burials[self.background] = of_cells @ self.smooth / self.smooth.sum(axis=0).clip(_ROUNDING)
+        levels, rows, columns = self.body_shape
+        burials[self.bodies] = self.lattice.centres[0][:levels].repeat(rows * columns)
+        return burials
 
     def _every(self, stride: int) -> list[Array]:
         """Return the northings and the eastings of some of the columns, around the middle one."""
