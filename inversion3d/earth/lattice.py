@@ -26,6 +26,9 @@ _THINNEST, _THICKENING = 0.03, 0.14  # the first levels, and later ones as a sha
 # Below the depth seen they thicken faster, down to this multiple of the greatest depth seen.
 _DEEP_THICKENING, _DEEPEST = 0.45, 2.0
 _DEEP_WITH_MT = 2.0  # MT data put that change this deep, for they see the base of a thick body.
+# Along the strike of a 2D earth, strips reach this far past the dipoles, and about this many at most
+# lie between them.
+_STRIPS_BEYOND, _MOST_STRIPS = 2.0, 20
 
 
 def hats(knots: Array, places: Array) -> sparse.csr_array:
@@ -59,6 +62,7 @@ class Lattice:
     rows: Array  # indices along the grid's northing
     columns: Array  # and along its easting
     body_depth: float  # the burial down to which its levels are thin enough to hold bodies
+    strips: Array | None = None  # the rows' edges, where they cut the one row of a 2D grid
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -74,7 +78,10 @@ class Lattice:
     def centres(self) -> tuple[Array, Array, Array]:
         """The nodes' burials, northings and eastings."""
         middles = (self.burials[:-1] + self.burials[1:]) / 2
-        return middles, self.grid.centres[1][self.rows], self.grid.centres[2][self.columns]
+        north = self.grid.centres[1][self.rows]
+        if self.strips is not None:
+            north = (self.strips[:-1] + self.strips[1:]) / 2
+        return middles, north, self.grid.centres[2][self.columns]
 
     @cached_property
     def edges(self) -> tuple[Array, Array, Array]:
@@ -83,7 +90,7 @@ class Lattice:
             np.r_[ends[0], (knots[:-1] + knots[1:]) / 2, ends[-1]]
             for knots, ends in zip(self.centres[1:], self.grid.edges[1:], strict=True)
         )
-        return self.burials, north, east
+        return self.burials, north if self.strips is None else self.strips, east
 
     @property
     def areas(self) -> Array:
@@ -221,3 +228,21 @@ def design_lattice(
     rules = depth_seen * shares, across, depth_seen, _WIDENING if deep == 1 else _MT_WIDENING
     rows, columns = _knots(grid.centres[1], north, *rules), _knots(grid.centres[2], east, *rules)
     return Lattice(grid, floor, depth_seen * np.array(burials), rows, columns, deep * depth_seen)
+
+
+def in_strips(lattice: Lattice, survey: Survey) -> Lattice:
+    """Cut the one row of a 2D earth's lattice into strips. Any other lattice is left as it is.
+
+    The earth does not change along its strike, but a dipole's field does. So the product of two
+    fields must be summed over strips. A plane wave does not change either, and needs none.
+    """
+    controlled = ~survey.data.natural
+    if lattice.grid.shape[1] > 1 or not controlled.any():
+        return lattice
+    north = lattice.grid.frame.bounds(survey.select(controlled))[1]
+    spacing = max(np.diff(lattice.edges[2]).min(), np.ptp(north) / _MOST_STRIPS)
+    half = np.ptp(north) / 2 + _STRIPS_BEYOND * survey.depth_seen
+    places = north.mean() + np.linspace(-half, half, 1001)
+    knots = places[_knots(places, north, np.full(2, spacing), 1, survey.depth_seen, _WIDENING)]
+    strips = np.r_[knots[0], (knots[:-1] + knots[1:]) / 2, knots[-1]]
+    return replace(lattice, rows=np.zeros(len(knots), int), strips=strips)

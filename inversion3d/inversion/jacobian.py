@@ -16,7 +16,7 @@ from scipy import sparse
 
 from inversion3d.arrays import Array
 from inversion3d.cores import on_cores
-from inversion3d.earth.lattice import Lattice
+from inversion3d.earth.lattice import Lattice, in_strips
 from inversion3d.earth.model import Earth, ResistivityModel
 from inversion3d.inversion.field_pairs import FieldPairs
 from inversion3d.inversion.receiver_rows import Factors, Multiplying, ReceiverPart
@@ -89,7 +89,7 @@ class _Solving:
 def _joined(parts: list[ReceiverPart], unknowns: int, receivers: int, squares: Array) -> Jacobian:
     """Put the gathers' parts together. Only the first, those of the receivers, have poses.
 
-    `squares` is what data other than the products of fields add to the squared sensitivity.
+    `squares` are those of the sensitivity.
     """
     counts = [len(part.mixing) for part in parts]
     scale = np.full(unknowns, 1e-30, np.float32)
@@ -108,7 +108,6 @@ def _joined(parts: list[ReceiverPart], unknowns: int, receivers: int, squares: A
             coupling[k][:, part.seen] = part.coupling
 
     on_cores(place, range(len(parts)))
-    squares = squares + np.sum([part.squares for part in parts], axis=0, dtype=float)
     variance = np.array([part.pose_variance for part in parts[:receivers]])
     return Jacobian(
         rows, scale, receiver, mixing, coupling, variance, np.sqrt(squares).reshape(2, -1)
@@ -133,10 +132,11 @@ class JacobianPasses:
         field: Array,
         in_sections: bool = False,
     ) -> None:
-        self._lattice, self._unknowns = lattice, unknowns
+        self._unknowns = unknowns
         self._thinned = thinned = thin(survey, in_sections)
         slopes = self._possible_slopes(thinned, pose, field)
         self._pairs = pairs = FieldPairs(thinned, lattice.grid.frame, slopes)
+        self._lattice = in_strips(lattice, survey) if pairs.wanted else lattice
         self._earth, self._farm, self.solves = earth, farm, pairs.solves
         self._sections = None
         if len(rows := np.flatnonzero(thinned.sectioned)):
@@ -184,7 +184,7 @@ class JacobianPasses:
             scales.append(-lattice.volumes * mean.reshape(lattice.shape))
         precision = self._unknowns.weight(at.pose).clip(180.0**-2)
         known = sparse.diags_array(weight[:, 0], format="csr") @ at.by_adjustment[thinned.rows]
-        squares = np.zeros(2 * lattice.size)
+        squares = np.zeros(1)
         if self._sections:
             by_field = weight * survey.slopes(field[:, :3], at.pose)
             slopes, squares = self._sections(Wanted(at.cells, by_field, at.by_unknown, at.usual))
@@ -199,7 +199,11 @@ class JacobianPasses:
             (sparse.block_diag(means, "csr") @ at.by_unknown).astype(np.float32),
             at.usual,
         )
-        return _joined(list(self._multiply(factors)), len(at.usual), len(at.pose), squares)
+        parts = list(self._multiply(factors))
+        of_pairs = np.sum([part.squares for part in parts], axis=0, dtype=float)
+        if lattice.strips is not None:  # A node's strips change together.
+            of_pairs = np.sqrt(of_pairs).reshape(2, *lattice.shape).sum(axis=2).ravel() ** 2
+        return _joined(parts, len(at.usual), len(at.pose), squares + of_pairs)
 
     def on_rows(self, jacobian: Jacobian, residual: Array, field: Array) -> Array:
         """Turn the survey's complex residuals, in std, into those of a Jacobian's rows."""

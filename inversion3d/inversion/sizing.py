@@ -3,7 +3,7 @@
 import numpy as np
 
 from inversion3d.arrays import Array
-from inversion3d.earth.lattice import Lattice, design_lattice
+from inversion3d.earth.lattice import Lattice, design_lattice, in_strips
 from inversion3d.earth.model import Grid
 from inversion3d.inversion.thinning import gathers, thin
 from inversion3d.survey.grouping import labels
@@ -60,7 +60,7 @@ def curvature_bytes(grid: Grid, floor: Array, survey: Survey) -> float:
     wires = labels(*vars(thinned.source).values(), thinned.frequency).max() + 1
     sensors = labels(thinned.receiver, thinned.channel, thinned.frequency).max() + 1
     sensors = max(sensors, thinned.towed.sum() // 2)
-    reached = min(nodes.size, _REACHED_NODES)
+    reached = min(in_strips(nodes, survey).size, _REACHED_NODES)
     dense = (_KNOTS_A_COLUMN * nodes.areas.size + _BODY_NODES) ** 2
     sizes = (
         jacobian_entries(grid, floor, survey),

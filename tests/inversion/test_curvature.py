@@ -41,9 +41,9 @@ def oblique_line():
     return make_survey(receivers, np.array(sources), [0.4], [0, 1, 3, 4])
 
 
-def resistors_under(survey, constraints=None, cuts=()):
+def resistors_under(survey, constraints=None, cuts=(), strike=False):
     earth = Earth(Seabed.flat(FLOOR), SEA, ROCK)
-    grid = design_grid(survey, earth, frame=frame_along(survey))
+    grid = design_grid(survey, earth, frame=frame_along(survey), strike=strike)
     earth = replace(earth, rock=rasterise(ROCK, earth.seabed, grid))
     rock = Parameters(earth, constraints or Constraints())
     bodies, nodes = lattices(grid, rock.floor, survey)
@@ -57,11 +57,12 @@ def as_layers(unknowns, model):
     return Layers(cells.grid.depth[first:-1] - FLOOR, *cells.both[:, first:, 0, 0])
 
 
-def test_the_jacobian_gives_empymods_changes_and_their_gradient():
+@pytest.mark.parametrize("strike", [False, True])
+def test_the_jacobian_gives_empymods_changes_and_their_gradient(strike):
     survey = oblique_line()
     clean = empymod_data(survey, SEA, FLOOR, ROCK)
     survey = survey.with_data(value=clean, std=0.03 * np.abs(clean))
-    earth, unknowns, nodes = resistors_under(survey)
+    earth, unknowns, nodes = resistors_under(survey, strike=strike)
     pose, zero = survey.receivers.pose, np.zeros(unknowns.size)
     state = State(zero, pose, LayeredFields(survey, earth.seabed, SEA)(ROCK))
     known = Unknowns.of(survey, np.zeros(pose.shape, bool))
