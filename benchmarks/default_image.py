@@ -19,6 +19,7 @@ from tests.support.jobs import findings
 from tests.support.references import reference_data
 
 _FITTED = 1.05  # the rms at which a run has nearly reached its fit
+_BEST_PENALTY = "tie=100", "horizontal=3", "follow=seabed"  # for the demo, chosen by its truth
 
 
 def _compare(job: Path, folder: Path) -> dict[str, Path]:
@@ -80,11 +81,14 @@ def demo(folder: Path) -> None:
     )
     job.write_text(f'[survey]\nfile = "{survey}"\n[model]\nseabed = "{seabed}"\n')
     runs = _compare(job, folder)
+    runs["The best penalty"] = best = folder / "best.h5"
+    keys = [f"--set=regularisation.{key}" for key in _BEST_PENALTY]
+    run_with(TODAY, "invert", job, "--overwrite", f"--set=output={best}", *keys)
     header(
         "run", "model error", "reservoir, Ωm", "least ρh / true, sediments", "ρh / true, 4 Ωm body"
     )
     for name, run in runs.items():
-        row(name, *(f"{value:.2f}" for value in section_errors(run)))
+        row(name, *(f"{value:.3g}" for value in section_errors(run)))
 
 
 def troll(folder: Path) -> None:

@@ -35,6 +35,7 @@ method = "joint"
 
 [inversion]
 max_iterations = 8
+appraise = false
 
 [solver]
 draft_steps = {}

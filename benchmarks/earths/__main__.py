@@ -23,7 +23,7 @@ from benchmarks.earths.scoring import score
 from benchmarks.measure import row, timed
 from inversion3d.cores import thread_allowance
 
-SEEDS = {"tuning": [*range(10), *range(200, 300)], "reporting": range(300, 350)}
+SEEDS = {"tuning": [*range(10), *range(200, 350)], "reporting": range(350, 400)}
 
 _ONE_CORE = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 

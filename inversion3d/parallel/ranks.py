@@ -8,6 +8,7 @@ Each rank sums its own tasks' parts of a gradient, and the ranks' sums meet in a
 import logging
 import time
 import traceback
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
@@ -32,13 +33,14 @@ log = logging.getLogger(__name__)
 LEADING_ONLY_FROM = 32
 
 _POLL = 0.001  # s. MPI's own waiting spins, which would take a core from a rank that computes.
+_REST = 0.02  # s between the first rank's looks, while every other has a task in reserve
 _DOZE = 0.2  # s between a computing rank's looks at its signals
 _ORDER, _NOTICE, _RESULT = range(3)  # tags
 _FORESEEN = InputError | ComputeError | KeyboardInterrupt  # a team's members raise these together
 
 
 class Ranks:
-    """The farm of MPI ranks, each with one task at a time.
+    """The farm of MPI ranks, each working on one task at a time.
 
     A team is `team_size` consecutive ranks that all work on one task. Its first rank speaks for it.
     """
@@ -55,7 +57,7 @@ class Ranks:
         self._team: Any = None
         self._installed: Work | None = None
         self._own: Future[Any] | None = None  # the first rank's own task
-        self._busy: set[int] = set()  # the first ranks of the teams that have a task
+        self._busy = Counter[int]()  # how many tasks each team has in hand, by its first rank
         self._holders: dict[int, int] = {}  # the rank that holds each finished task's result
         self._sum = ExactSum()
 
@@ -105,7 +107,7 @@ class Ranks:
         """Wait until every rank is idle, drop unclaimed results, and send `content` to all."""
         # Packed first, so that a failure to pickle cannot leave the others waiting.
         parcel = Parcel.of(content)
-        while self._busy or (self._own and not self._own.done()):
+        while self._busy.total() or (self._own and not self._own.done()):
             self._take_notices()
             time.sleep(_POLL)
         for index in sorted(self._holders):
@@ -125,7 +127,7 @@ class Ranks:
         failure = None
         while self._world.iprobe(tag=_NOTICE):
             rank, index, error = self._world.recv(tag=_NOTICE)
-            self._busy.remove(rank)
+            self._busy[rank] -= 1
             if error is None:
                 self._holders[index] = rank
             failure = failure or error
@@ -135,14 +137,31 @@ class Ranks:
         for rank in range(max(leader, 1), leader + self.team_size):
             self._world.send(("task", index), rank, _ORDER)
 
+    @property
+    def _stocked(self) -> bool:
+        """Whether each of the other teams has a task in reserve."""
+        return self._busy.total() == 2 * (self.workers - 1)
+
+    def _hand_out(self, waiting: deque[int]) -> None:
+        """Give each of the other teams a task, and a second in reserve while many are left.
+
+        A reserve spares a team the wait for an answer, which takes milliseconds on busy cores.
+        """
+        for in_hand, kept_back in (0, 0), (1, self.workers):
+            for leader in range(self.team_size, self.ranks, self.team_size):
+                if len(waiting) <= kept_back:
+                    break
+                if self._busy[leader] == in_hand:
+                    self._assign(leader, waiting.popleft())
+                    self._busy[leader] += 1
+
     def _map(self, work: Work, argument: Any, count: int) -> Iterator[Any]:
         """Hand the tasks to teams as they come free, and yield the results in order."""
         if work is not self._installed:
             self._announce("work", work)
             self._installed = work
         self._announce("argument", argument)
-        waiting = iter(range(count))
-        leaders = set(range(self.team_size, self.ranks, self.team_size))  # of the other teams
+        waiting = deque(range(count))
         own: dict[int, Future[Any]] = {}
         computing = self.workers < LEADING_ONLY_FROM
         wanted = 0  # the task whose result is next
@@ -153,19 +172,17 @@ class Ranks:
             if self._own and self._own.done():
                 self._own.result()
                 self._own = None
-            if computing and self._own is None and (index := next(waiting, None)) is not None:
-                self._assign(0, index)
+            if computing and self._own is None and waiting:
+                self._assign(0, index := waiting.popleft())
                 self._own = own[index] = self._pool.submit(self._compute, work, argument, index)
-            idle = sorted(leaders - self._busy) if len(self._busy) < len(leaders) else []
-            for leader, index in zip(idle, waiting, strict=False):
-                self._assign(leader, index)
-                self._busy.add(leader)
+            if not self._stocked:
+                self._hand_out(waiting)
             if wanted in self._holders:
                 yield self._world.recv(source=self._holders.pop(wanted), tag=_RESULT)
             elif wanted in own and own[wanted].done():
                 yield own.pop(wanted).result()
             else:
-                _pause(self._own, _POLL)
+                _pause(self._own, _REST if self._own and self._stocked else _POLL)
                 continue
             wanted += 1
 
