@@ -75,7 +75,8 @@ def _describe(output: Path, run: QueuedRun, state: slurm.State | None) -> dict[s
     if said["status"] != "finished" and "settings" in said:
         limit = run.max_iterations or said["settings"]["inversion"]["max_iterations"]
         times = [float(entry["elapsed"]) for entry in stored.history]
-        row["seconds_left"] = seconds_left(rms, times, said["target_rms"], limit + 1 - len(rms))
+        most, rounds = limit + 1 - len(rms), bool(last.get("jacobians"))
+        row["seconds_left"] = seconds_left(rms, times, said["target_rms"], most, rounds)
     return row
 
 

@@ -26,8 +26,8 @@ _THINNEST, _THICKENING = 0.03, 0.14  # the first levels, and later ones as a sha
 # Below the depth seen they thicken faster, down to this multiple of the greatest depth seen.
 _DEEP_THICKENING, _DEEPEST = 0.45, 2.0
 _DEEP_WITH_MT = 2.0  # MT data put that change this deep, for they see the base of a thick body.
-# Along the strike of a 2D earth, strips reach this far past the dipoles, and about this many at most
-# lie between them.
+# Along the strike of a 2D earth, strips reach this far past the dipoles. Between those lie at most
+# about this many.
 _STRIPS_BEYOND, _MOST_STRIPS = 2.0, 20
 
 

@@ -29,6 +29,7 @@ from inversion3d.results.anomalies import required
 from inversion3d.results.contents import Contents
 from inversion3d.results.stored import AXES, RESISTIVITIES
 from inversion3d.results.summary import peak_of, rock_cells
+from inversion3d.survey.scales import depth_of_offsets
 
 SEA = "#dbe9f4"
 VEIL, VEIL_OPACITY = "#ececec", 0.8  # over what the data do not see
@@ -161,14 +162,15 @@ class Scene:
         and 1 where it would move them by less than 1 std.
 
         Both tests are of thin bodies. MT data see thick ones far deeper, so neither fades what
-        lies within their reach. An image of conductors fades below a third of the longest offset.
+        lies within their reach. An image of conductors fades below the source's reach.
         """
         if self.run.appraised:
             std = np.minimum(self.model["ln_rho_h_std"], self.model["ln_rho_v_std"])
             doubt = np.interp(std, _LARGE_STD, (0, _STD_FADE)).astype("f4")
             if self.run.of_conductors:
                 burial = self.model["depth"][:, None, None] - self.model["seabed"]
-                return self.rock * np.maximum(burial > self.run.offset.max(initial=0) / 3, doubt)
+                reach = depth_of_offsets(self.run.offset) if self.run.has_csem else 0
+                return self.rock * np.maximum(burial > reach, doubt)
             return self.rock * np.maximum(self._spared_by_mt(self.unseen), doubt)
         if "sensitivity" not in self.model:
             return np.zeros(self.rock.shape, "f4")

@@ -55,13 +55,15 @@ class Reporter(logging.Handler):
             seconds = (time.monotonic() - self._pass_began) * (count - done) / done
             self._draw_bar(f"task {done} of {count}", done / count, _time_left(seconds))
 
-    def _on_iteration(self, number: int, rms: float, target: float, limit: int) -> str:
+    def _on_iteration(
+        self, number: int, rms: float, target: float, limit: int, rounds: bool
+    ) -> str:
         """Forecast the rest of the run, and return what to append to the iteration's line."""
         self._rms.append(rms)
         self._times.append(time.monotonic())
-        left = _time_left(seconds_left(self._rms, self._times, target, limit - number))
+        left = _time_left(seconds_left(self._rms, self._times, target, limit - number, rounds))
         if self._draw_bar:
-            total = number + iterations_left(self._rms, target, limit - number)
+            total = number + iterations_left(self._rms, target, limit - number, rounds)
             self._draw_bar(f"rms {rms:.3f}", number / max(total, 1), left)
             return ""
         gone = timedelta(seconds=round(self._times[-1] - self._began))

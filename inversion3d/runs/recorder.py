@@ -241,4 +241,5 @@ class Recorder:
             words += ", roughness {roughness:8.3g} at weight {weight:.3g}".format(**terms)
         limit = schedule.migration.iterations if self._migrating else schedule.max_iterations
         aim = schedule.aim_share * schedule.target_rms
-        log.info(words, extra={"iteration": (iterate.number, rms, aim, limit)})
+        rounds = bool(terms.get("jacobians"))
+        log.info(words, extra={"iteration": (iterate.number, rms, aim, limit, rounds)})

@@ -13,6 +13,13 @@ def test_iterations_left_follows_the_decay():
     assert iterations_left([2.0] * 8, 1.0, 30) == 30
 
 
+def test_the_default_inversion_is_forecast_to_end_in_a_few_rounds():
+    groundwater = [18.216, 10.722, 7.851, 4.614, 2.25, 1.606, 1.262, 1.128, 1.034]
+    for done in range(4, len(groundwater)):
+        left = iterations_left(groundwater[:done], 1.0, 100, rounds=True)
+        assert left == pytest.approx(len(groundwater) - done, abs=2)
+
+
 def test_seconds_left_go_by_the_pace_of_the_latest_iterations():
     elapsed = [0, 500, 1000, 1010, 1020, 1030, 1040, 1050]
     assert seconds_left([2.0] * 8, elapsed, 1.0, 30) == pytest.approx(300)
