@@ -34,6 +34,7 @@ LEADING_ONLY_FROM = 32
 
 _POLL = 0.001  # s. MPI's own waiting spins, which would take a core from a rank that computes.
 _REST = 0.02  # s between the first rank's looks, while every other has a task in reserve
+_BRIEF = 1.0  # s. A team whose last task was quicker than this is given one in reserve.
 _DOZE = 0.2  # s between a computing rank's looks at its signals
 _ORDER, _NOTICE, _RESULT = range(3)  # tags
 _FORESEEN = InputError | ComputeError | KeyboardInterrupt  # a team's members raise these together
@@ -58,6 +59,7 @@ class Ranks:
         self._installed: Work | None = None
         self._own: Future[Any] | None = None  # the first rank's own task
         self._busy = Counter[int]()  # how many tasks each team has in hand, by its first rank
+        self._quick: dict[int, bool] = {}  # whether its last task of this run was brief, likewise
         self._holders: dict[int, int] = {}  # the rank that holds each finished task's result
         self._sum = ExactSum()
 
@@ -126,8 +128,9 @@ class Ranks:
         """Note which teams have finished, and return the first error among them."""
         failure = None
         while self._world.iprobe(tag=_NOTICE):
-            rank, index, error = self._world.recv(tag=_NOTICE)
+            rank, index, seconds, error = self._world.recv(tag=_NOTICE)
             self._busy[rank] -= 1
+            self._quick[rank] = seconds < _BRIEF
             if error is None:
                 self._holders[index] = rank
             failure = failure or error
@@ -143,7 +146,7 @@ class Ranks:
         return self._busy.total() == 2 * (self.workers - 1)
 
     def _hand_out(self, waiting: deque[int]) -> None:
-        """Give each of the other teams a task, and a second in reserve while many are left.
+        """Give each of the other teams a task, and the quick ones a second while many are left.
 
         A reserve spares a team the wait for an answer, which takes milliseconds on busy cores.
         """
@@ -151,7 +154,7 @@ class Ranks:
             for leader in range(self.team_size, self.ranks, self.team_size):
                 if len(waiting) <= kept_back:
                     break
-                if self._busy[leader] == in_hand:
+                if self._busy[leader] == in_hand and (not in_hand or self._quick.get(leader)):
                     self._assign(leader, waiting.popleft())
                     self._busy[leader] += 1
 
@@ -162,6 +165,7 @@ class Ranks:
             self._installed = work
         self._announce("argument", argument)
         waiting = deque(range(count))
+        self._quick.clear()
         own: dict[int, Future[Any]] = {}
         computing = self.workers < LEADING_ONLY_FROM
         wanted = 0  # the task whose result is next
@@ -242,6 +246,7 @@ class Ranks:
 
     def _work_on(self, held: dict[str, Any], index: int, sending: list[Any]) -> None:
         """Compute one task, start sending its result, and tell the first rank."""
+        began = time.monotonic()
         task = self._pool.submit(self._compute, held["work"], held["argument"], index)
         while not task.done():
             _pause(task, 2 * _POLL if _drop_sent(sending) else _DOZE)
@@ -249,7 +254,8 @@ class Ranks:
         if rank % self.team_size == 0:
             if error is None:
                 sending.append(self._world.isend(task.result(), 0, _RESULT))
-            self._world.send((rank, index, error and _portable(error, rank)), 0, _NOTICE)
+            notice = rank, index, time.monotonic() - began, error and _portable(error, rank)
+            self._world.send(notice, 0, _NOTICE)
 
 
 def _drop_sent(requests: list[Any]) -> bool:
